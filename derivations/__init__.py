@@ -1,0 +1,1 @@
+"""The policies and their common base. Internal: import public names from `tstar`."""

@@ -1,0 +1,228 @@
+"""Several components under minimal repair, replaced one by one or all together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from ..numeric.floats import Array
+from ..numeric.laws import sampler
+from ..numeric.optimise import Optimum
+from ..symbolic.derivation import Derivation
+from ..symbolic.fields import Choice, Parameter, Parts
+from ..symbolic.life import life_field
+from ..symbolic.parametrised import Parametrised
+from ..symbolic.values import Value
+from . import sources
+from .minimal_repair import MinimalRepair
+from .policy import Policy
+from .results import Solution, Verification
+from .several_ages import SeveralAges
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Component(Parametrised):
+    """One repairable part of a system.
+
+    Parameters
+    ----------
+    life : Lifetime, optional
+    repair_cost, replacement_cost : number, array or SymPy expression, optional
+    repair_downtime_cost, replacement_downtime_cost : number, array or SymPy expression, default 0
+        What it costs for this component to stand still during a repair, and during a replacement.
+
+    Examples
+    --------
+    >>> from tstar import Component, Weibull
+    >>> Component(Weibull(shape=2, rate=0.15), repair_cost=200, replacement_cost=600).repair_cost
+    200.0
+    """
+
+    life = life_field()
+    repair_cost = Parameter("c_m", "cost of a minimal repair")
+    replacement_cost = Parameter("c_r", "cost of a replacement")
+    repair_downtime_cost = Parameter("c_dm", "downtime cost during a repair", default=0)
+    replacement_downtime_cost = Parameter("c_dr", "downtime cost during a replacement", default=0)
+
+
+class ComponentPolicy(Policy):
+    references = (sources.HSU,)
+
+    life = None  # type: ignore[assignment]
+    components = Parts(Component, "the components", "Component objects")
+    structure = Choice(["series", "parallel"], "whether one component's stop stops them all", positional=True)
+    setup_cost = Parameter("c_s", "setup cost of each replacement visit")
+
+    def _stopped_by(self, serviced: Sequence[Component]) -> Sequence[Component]:
+        return self.components if self.structure == "series" else serviced  # type: ignore[no-any-return]
+
+    def _repair_price(self, component: Component) -> Any:
+        return component.repair_cost + sum(
+            part.repair_downtime_cost for part in self._stopped_by([component])
+        )
+
+    def _replacement_price(self, replaced: Sequence[Component]) -> Any:
+        downtime = sum(part.replacement_downtime_cost for part in self._stopped_by(replaced))
+        return self.setup_cost + sum(part.replacement_cost for part in replaced) + downtime
+
+    def _cost_of(self, replaced: Sequence[Component], T: Expr) -> Expr:
+        repairs = (self._repair_price(part) * part.life.cumulative_hazard(T) for part in replaced)
+        return self._replacement_price(replaced) + sympy.Add(*repairs)
+
+    def _assumed(self) -> tuple[str, ...]:
+        stops = (
+            "every stop pays the downtime costs of all components"
+            if self.structure == "series"
+            else "a stop pays only the downtime costs of what is worked on"
+        )
+        return (
+            *self.assumptions,
+            "Each failure gets a minimal repair.",
+            f"The components are in {self.structure}, so {stops}.",
+        )
+
+
+class GroupReplacement(ComponentPolicy):
+    """Replace all components together every T, and repair each failure in between.
+
+    Parameters
+    ----------
+    components : list of Component
+    structure : {"series", "parallel"}
+        In series every stop pays all components' downtime costs; in parallel only its own.
+    setup_cost : number, array or SymPy expression, optional
+        Paid once for each replacement visit.
+
+    References
+    ----------
+    Hsu, Yu, Chiu and Yeh, Eqs. 2, 4, 7, 8, 11 and 12.
+
+    Examples
+    --------
+    >>> from tstar import Component, GroupReplacement, Weibull
+    >>> parts = [Component(Weibull(2, scale), repair_cost=1, replacement_cost=2) for scale in (1, 2)]
+    >>> round(GroupReplacement(parts, setup_cost=1).solve().T, 9)
+    2.0
+    """
+
+    title = "Group replacement"
+    assumptions = ("All components are replaced together at fixed intervals, for one setup cost.",)
+    _decision = "Replace all components together every {T}, and repair each failure in between."
+
+    def cycle_cost(self, T: Expr) -> Expr:
+        return self._cost_of(self.components, T)
+
+    def cycle_length(self, T: Expr) -> Expr:
+        return T
+
+    def simulate_cycles(self, T: float, rng: np.random.Generator, count: int) -> tuple[Array, Any]:
+        self._require_finite(T)
+        costs = np.full(count, self._replacement_price(self.components))
+        for part in self.components:
+            costs += self._repair_price(part) * np.bincount(
+                sampler(part.life).events(rng, np.full(count, T))[0], minlength=count
+            )
+        return costs, T
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class IndividualSolution(Solution):
+    """A `Solution` whose `T` has one interval for each component, along its last axis."""
+
+    def _decision_lines(self) -> list[str]:
+        return [
+            f"Never replace component {number}."
+            if age == math.inf
+            else f"Replace component {number} every {self._figure(age)}."
+            for number, age in enumerate(self.T, 1)
+        ]
+
+
+class IndividualReplacement(SeveralAges, ComponentPolicy):
+    """Replace each component on its own schedule, and repair each failure in between.
+
+    The arguments are those of `GroupReplacement`. `T` has one interval for each component.
+
+    References
+    ----------
+    Hsu, Yu, Chiu and Yeh, Eqs. 1, 3, 5, 6, 9 and 10.
+
+    Examples
+    --------
+    >>> from tstar import Component, IndividualReplacement, Weibull
+    >>> parts = [Component(Weibull(2, scale), repair_cost=1, replacement_cost=3) for scale in (1, 2)]
+    >>> IndividualReplacement(parts, setup_cost=1).solve().T.round(9)
+    array([2., 4.])
+    """
+
+    life = None  # type: ignore[assignment]
+    title = "Individual replacement"
+    assumptions = (
+        "Each component is replaced at its own fixed interval, and each replacement pays the setup cost.",
+    )
+
+    def _parts(self) -> list[MinimalRepair]:
+        """The cost rate is a sum, with one independent problem for each component."""
+        whole = self._with_symbols()
+        prices = [(whole._replacement_price([part]), whole._repair_price(part)) for part in whole.components]
+        return [
+            MinimalRepair(part.life, replacement_cost=replacement, repair_cost=repair)
+            for part, (replacement, repair) in zip(whole.components, prices, strict=True)
+        ]
+
+    def solve(self, *, digits: int | None = None) -> IndividualSolution:
+        """Find each component's best interval. See `Policy.solve`."""
+        self._numbers()
+        found = [part._optimum(digits) for part in self._parts()]
+        ages = np.stack([np.broadcast_to(one.T, self._fleet) for one in found], axis=-1)
+        rate, limit = (self._total([one[i] for one in found], digits) for i in (1, 2))
+        return IndividualSolution(
+            **self._findings(Optimum(ages, rate, limit, any(one.scanned for one in found)), digits)
+        )
+
+    def _curve(self, name: str, T: Value) -> Any:
+        values = [
+            part._curve(name, age)
+            for part, age in zip(self._parts(), self._split(T, len(self.components)), strict=True)
+        ]
+        return sum(values) if name == "cost_rate" else self._stacked(values)
+
+    def _verify_one(self, solution: Solution) -> Verification:
+        parts = self._parts()
+        rates = [part.cost_rate(float(age)) for part, age in zip(parts, solution.T, strict=True)]
+        # Scaling each part's rate by the claimed total makes a wrong total fail.
+        share = float(solution.cost_rate) / sum(rates) if sum(rates) else 1.0
+        claims = [
+            Solution(T=age, cost_rate=rate * share, limit_rate=None, method="")
+            for age, rate in zip(solution.T, rates, strict=True)
+        ]
+        return Verification.of_all(
+            [part.verify(claim) for part, claim in zip(parts, claims, strict=True)], "component"
+        )
+
+    def _estimate(self, T: Any, cycles: int, rng: np.random.Generator) -> tuple[float, float]:
+        ages = self._split(T, len(self.components))
+        rates, errors = zip(
+            *(part._estimate(age, cycles, rng) for part, age in zip(self._parts(), ages, strict=True)),
+            strict=True,
+        )
+        return sum(rates), math.hypot(*errors)
+
+    def derive(self) -> Derivation:
+        """Derive each component's condition and, where there is one, its closed form. See `Policy.derive`."""
+        from .component_derivations import derive_individual
+
+        return derive_individual(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each component's cost rate, with its optimum."""
+        from .plots import component_rates
+
+        self._require_single("plot")
+        return component_rates(self._parts(), ax)

@@ -1,0 +1,108 @@
+"""Age replacement in which only some failures end the cycle."""
+
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Integral, exp, sympify
+
+from ..numeric.compile import compiled
+from ..numeric.floats import Array
+from ..numeric.laws import sampler
+from ..symbolic.fields import Parameter
+from ..symbolic.formula import AgeDependent, Formula
+from ..symbolic.values import PROBABILITY
+from ..symbolic.variables import running_age, t
+from . import sources
+from .policy import Policy
+
+_MOST_REPAIRS = 20_000
+
+
+class MixedRepair(Policy):
+    """Replace at age T. A failure before then leads to a replacement with some probability, else to a repair.
+
+    Parameters
+    ----------
+    life : Lifetime, optional
+    preventive_cost, failure_cost : number, array or SymPy expression, optional
+        The cost of a planned replacement, and of one at failure.
+    repair_cost, replace_probability : number, array or SymPy expression, optional
+        Either may depend on the age, written as a symbol called ``t``. A probability of 1 gives age
+        replacement, and 0 gives minimal repair.
+
+    References
+    ----------
+    Cléroux (1998), section 1.1.
+
+    Examples
+    --------
+    >>> from tstar import MixedRepair, Weibull
+    >>> policy = MixedRepair(
+    ...     Weibull(2.5, 1000), preventive_cost=1, failure_cost=5, repair_cost=0.5, replace_probability=0.3
+    ... )
+    >>> round(policy.solve().T, 3)
+    718.854
+    """
+
+    title = "Age replacement with mixed repair"
+    assumptions = (
+        "A unit is replaced at a planned age, unless a failure has led to its replacement before then.",
+        "Each failure leads to a replacement with a given probability, and otherwise to a minimal repair.",
+    )
+    references = (sources.CLEROUX,)
+    _decision = "Replace at age {T}, unless a failure has led to a replacement before then."
+
+    preventive_cost = Parameter("c_p", "cost of a planned replacement")
+    failure_cost = Parameter("c_f", "cost of a replacement at failure")
+    repair_cost = AgeDependent("c_m", "cost of a minimal repair")
+    replace_probability = AgeDependent(
+        "p", "probability that a failure leads to a replacement", domain=PROBABILITY
+    )
+
+    def _not_yet_replaced(self, age: Expr) -> Expr:
+        p, s = sympify(self.replace_probability), running_age()
+        if p.has(t):
+            return exp(-Integral(p.xreplace({t: s}) * self.life.hazard(s), (s, 0, age)))
+        return self.life.sf(age) if p == 1 else exp(-p * self.life.cumulative_hazard(age))
+
+    def cycle_cost(self, T: Expr) -> Expr:
+        p, S = self.replace_probability, self._not_yet_replaced
+        per_failure = p * self.failure_cost + (1 - p) * self.repair_cost
+        return self.preventive_cost * S(T) + Integral(per_failure * self.life.hazard(t) * S(t), (t, 0, T))
+
+    def cycle_length(self, T: Expr) -> Expr:
+        return Integral(self._not_yet_replaced(t), (t, 0, T))
+
+    def simulate_cycles(self, T: float, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        probability, repair_cost = (
+            _function_of_age(self.replace_probability),
+            _function_of_age(self.repair_cost),
+        )
+        costs, lengths, hazards, running = (
+            np.zeros(count),
+            np.full(count, T),
+            np.zeros(count),
+            np.arange(count),
+        )
+        for _ in range(_MOST_REPAIRS):
+            hazards[running] += rng.standard_exponential(len(running))
+            ages = sampler(self.life).age_at(hazards[running])
+            failed = ages < T
+            replaced = failed & (rng.random(len(running)) < probability(ages))
+            costs[running] += np.where(
+                replaced, self.failure_cost, np.where(failed, repair_cost(ages), self.preventive_cost)
+            )
+            lengths[running[replaced]] = ages[replaced]
+            running = running[failed & ~replaced]
+            if not len(running):
+                return costs, lengths
+        raise ValueError(
+            f"a cycle has over {_MOST_REPAIRS:,} repairs, too many to simulate; choose a smaller T"
+        )
+
+
+def _function_of_age(value: Any) -> Any:
+    if not isinstance(value, Formula):
+        return lambda ages: value
+    function = compiled([value.expr], [t, *value._values["symbols"]], "array")
+    return lambda ages: function(ages, *map(np.float64, value._numbers()))[0]

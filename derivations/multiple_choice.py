@@ -1,0 +1,343 @@
+"""Block replacement with a choice of action at failure."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sympy import Expr, Integral
+
+from ..numeric.floats import Array
+from ..numeric.laws import sampler
+from ..numeric.optimise import Optimum
+from ..numeric.verification import Check
+from ..symbolic.derivation import Derivation
+from ..symbolic.fields import Parameter
+from ..symbolic.values import AGE, Value, checked, is_symbolic
+from ..symbolic.variables import running_age
+from . import sources
+from .block import BlockReplacement, simulate_block
+from .minimal_repair import MinimalRepair
+from .results import Simulation, Solution, Verification, figure, table
+from .several_ages import SeveralDecisions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..numeric.choice_search import Landscape, Plan
+
+_METHOD = "a lattice search over T and both thresholds, refined on the exact cost rate; global by a scan, not by a proof"
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class ChoiceSolution(Solution):
+    """A `Solution` with the thresholds `delta1` and `delta2`, and the best plan of each of the `special_cases`."""
+
+    delta1: Any
+    delta2: Any
+    special_cases: Mapping[str, "Plan"] | None
+
+    def _decision_lines(self) -> list[str]:
+        if self.T == math.inf:
+            action = (
+                "stay idle"
+                if self.delta2
+                else "fit a used unit, as old as can be"
+                if self.delta1
+                else "fit a new unit"
+            )
+            return [f"Do not replace on a schedule (T = inf). At a failure, {action}."]
+        edges = [0.0, self.T - self.delta1, self.T - self.delta2, self.T]
+        actions = ["fit a new unit", "fit a used unit", "stay idle until the next planned replacement"]
+        spans = [(a, b, action) for a, b, action in zip(edges, edges[1:], actions, strict=False) if b > a]
+        lines = [
+            f"At a failure from {figure(a)} to {figure(b)} into the interval, {action}."
+            for a, b, action in spans
+        ]
+        return [
+            f"Replace every {figure(self.T)}.",
+            *(lines if len(spans) > 1 else [f"At any failure, {spans[0][2]}."]),
+        ]
+
+    def _as_dict(self) -> dict[str, Any]:
+        return super()._as_dict() | {
+            "special_cases": {name: plan._asdict() for name, plan in (self.special_cases or {}).items()}
+        }
+
+    def __str__(self) -> str:
+        if not self.special_cases:
+            return super().__str__()
+        plans = {**self.special_cases, "all three": (self.cost_rate, self.T, self.delta1, self.delta2)}
+        rows = [[name, *map(figure, plan)] for name, plan in plans.items()]
+        return f"{super().__str__()}\n\n{table(['choices', 'cost rate', 'T', 'delta1', 'delta2'], rows)}"
+
+
+class MultipleChoiceBlock(SeveralDecisions):
+    """Replace every T. At a failure fit a new unit, fit a used one, or stay idle, according to the time left.
+
+    With more than `delta1` left, fit a new unit; with between `delta1` and `delta2` left, a used unit of age T;
+    with less, stay idle. `solve` chooses all three. `cost_rate` and `simulate` take `delta1` and `delta2`.
+
+    Parameters
+    ----------
+    life : Lifetime, optional
+    preventive_cost, failure_cost, used_cost : number, array or SymPy expression, optional
+        Of a planned replacement, and of fitting a new or a used unit at a failure.
+    idle_cost : number, array or SymPy expression, optional
+        Per unit of idle time.
+
+    References
+    ----------
+    Cléroux (1998), section 2, Eqs. 1–5.
+
+    Examples
+    --------
+    >>> from tstar import MultipleChoiceBlock, Weibull
+    >>> policy = MultipleChoiceBlock(
+    ...     Weibull(2, 100), preventive_cost=0.3, failure_cost=1, used_cost=0.72, idle_cost=0.05
+    ... )
+    >>> round(policy.cost_rate(150, delta1=100, delta2=30), 8)
+    0.01386204
+    """
+
+    title = "Block replacement with a choice at failure"
+    assumptions = (
+        "The unit is replaced by a new one at fixed intervals.",
+        "At a failure the time left decides: fit a new unit, fit a used one, or stay idle until the interval ends.",
+        "A used unit has worked for exactly one interval, and there are always enough of them.",
+    )
+    references = (sources.CLEROUX,)
+    _command = "multiple-choice"
+    _baseline = "Having no schedule"
+
+    preventive_cost = Parameter("c_p", "cost of a planned replacement")
+    failure_cost = Parameter("c_f", "cost of fitting a new unit at a failure")
+    used_cost = Parameter("c_u", "cost of fitting a used unit at a failure")
+    idle_cost = Parameter("c_i", "cost per unit of idle time")
+
+    def _at(self, delta1: Value, delta2: Value) -> "WithThresholds":
+        return WithThresholds(**self._values, delta1=delta1, delta2=delta2)
+
+    def _prices(self) -> list[float]:
+        self._numbers()
+        return [float(x) for x in (self.preventive_cost, self.failure_cost, self.used_cost, self.idle_cost)]
+
+    def _landscape(self) -> "Landscape":
+        from ..numeric.choice_search import Landscape
+
+        return Landscape(sampler(self.life), self._prices())
+
+    def _unscheduled(self) -> dict[str, "Plan"]:
+        """The limit as T → ∞ of always taking each action. A very old unit fails at the final hazard rate."""
+        from ..numeric.choice_search import Plan
+
+        _, failure, used, idle = self._prices()
+        new = BlockReplacement(self.life, preventive_cost=0, failure_cost=failure).cost_rate(math.inf)
+        old = MinimalRepair(self.life, replacement_cost=0, repair_cost=used).cost_rate(math.inf)
+        inf = math.inf
+        return {
+            "new": Plan(new, inf, 0.0, 0.0),
+            "used": Plan(old, inf, inf, 0.0),
+            "idle": Plan(idle, inf, inf, inf),
+        }
+
+    def _best_plans(self) -> tuple["Plan", dict[str, "Plan"], float]:
+        from ..numeric.choice_search import Plan, polished
+
+        limits = self._unscheduled()
+        if self.preventive_cost == 0:
+            raise ValueError(
+                "preventive_cost must be above 0 to choose the thresholds: with free replacements, see BlockReplacement"
+            )
+        block = BlockReplacement(
+            self.life, preventive_cost=self.preventive_cost, failure_cost=self.failure_cost
+        )._optimum(None)
+        cases = {"plain block": Plan(block.cost_rate, block.T, 0.0, 0.0)}
+        rivals = {
+            "new or used": [cases["plain block"], limits["used"]],
+            "idle only": [limits["idle"]],
+            "new or idle": [cases["plain block"], limits["idle"]],
+        }
+        starts = self._landscape().starts(max(block.cost_rate, limits["idle"].cost_rate))
+        problem, numbers = self._at(1, 1)._problem, list(map(np.float64, self._numbers()))
+
+        def cost_rate(T: float, delta1: float, delta2: float) -> float:
+            with np.errstate(all="ignore"):
+                rate = float(
+                    problem.evaluate(
+                        "cost_rate", "array", np.float64(T), *numbers, np.float64(delta1), np.float64(delta2)
+                    )
+                )
+            if math.isnan(rate):
+                raise ValueError(
+                    f"the cost rate cannot be computed at T = {T:g}, delta1 = {delta1:g}, delta2 = {delta2:g}"
+                )
+            return rate
+
+        def best_of(case: str, known: list["Plan"]) -> "Plan":
+            best = min(known)
+            for start in starts[case]:
+                if start.cost_rate < 1.02 * best.cost_rate and (
+                    found := polished(cost_rate, start, case)
+                ).cost_rate < best.cost_rate * (1 - 1e-9):
+                    best = found
+            return best
+
+        for case, known in rivals.items():
+            cases[case] = best_of(case, known + ([cases["idle only"]] if case == "new or idle" else []))
+        best = best_of("any", list(cases.values()))
+        order = ("plain block", "new or used", "new or idle", "idle only")
+        return best, {case: cases[case] for case in order}, min(limits.values()).cost_rate
+
+    def solve(self, *, digits: int | None = None) -> ChoiceSolution:
+        """Find the best (T, delta1, delta2), with no starting point. The cost rate is good to 1e-6 or better."""
+        if digits is not None:
+            raise ValueError(
+                "digits= is not available here: the cost rate nests renewal functions, known in floats only"
+            )
+        found = [member._best_plans() for member in self._members()]
+        columns = np.transpose([(*best, limit) for best, _, limit in found]).reshape(5, *self._fleet)
+        rate, T, delta1, delta2, limit = columns if self._fleet else columns.tolist()
+        findings = self._findings(Optimum(T, rate, limit, True), None) | {"method": _METHOD}
+        return ChoiceSolution(
+            **findings, delta1=delta1, delta2=delta2, special_cases=None if self._fleet else found[0][1]
+        )
+
+    def cost_rate(self, T: Value, delta1: Value = None, delta2: Value = None, **values: Value) -> Any:
+        """C(T, delta1, delta2), for 0 ≤ delta2 ≤ delta1 ≤ T < inf. See `Policy.cost_rate`."""
+        return self._checked_at(T, delta1, delta2, values)._curve("cost_rate", T)
+
+    def marginal_cost(self, T: Value, **values: Value) -> Any:
+        """Not offered: there are several decisions. `derive` gives the conditions for an optimum."""
+        self._refuse("marginal_cost")
+
+    def _checked_at(
+        self, T: Value, delta1: Value, delta2: Value, values: dict[str, Value]
+    ) -> "WithThresholds":
+        policy, T = (self.subs(**values) if values else self)._at(delta1, delta2), checked("T", T, AGE)
+        if not is_symbolic(T) and (delta1 is None or delta2 is None):
+            raise ValueError("give delta1 and delta2 with T")
+        if not any(map(is_symbolic, (T, policy.delta1, policy.delta2))):
+            T, high, low = (np.asarray(x, float) for x in (T, policy.delta1, policy.delta2))
+            if not np.all((low <= high) & (high <= T) & (T > 0) & (T < math.inf)):
+                raise ValueError(
+                    f"0 ≤ delta2 ≤ delta1 ≤ T and 0 < T < inf must hold, got T={T}, delta1={high}, delta2={low}"
+                )
+        return policy
+
+    def simulate(
+        self,
+        T: Value = None,
+        delta1: Value = None,
+        delta2: Value = None,
+        *,
+        cycles: int = 100_000,
+        seed: Any = None,
+        **values: Value,
+    ) -> Simulation:
+        """See `Policy.simulate`. Give all of T, delta1 and delta2, or none for the optimum."""
+        if T is None and delta1 is None and delta2 is None:
+            best = (self.subs(**values) if values else self).solve()
+            T, delta1, delta2 = best.T, best.delta1, best.delta2
+        return self._checked_at(T, delta1, delta2, values).simulate(T, cycles=cycles, seed=seed)
+
+    def _verify_one(self, solution: Any) -> Verification:
+        landscape, rate = self._landscape(), solution.cost_rate
+        rivals = [landscape.rates(T, landscape.cells(T)).min() for T in landscape.intervals(rate)]
+        limit = min(self._unscheduled().values()).cost_rate
+        checks = [
+            Check(
+                f"no plan on a coarse lattice at {len(rivals)} intervals is cheaper by 0.5%",
+                min(rivals) >= rate * 0.995,
+            ),
+            Check(f"having no schedule costs {limit:.9g}, which is no less", limit >= rate * (1 - 1e-9)),
+        ]
+        if solution.T == math.inf:
+            checks.append(Check("the cost rate is that limit", math.isclose(limit, rate, rel_tol=1e-9)))
+            return Verification(
+                abs(limit - rate) / limit if limit else rate,
+                "a lattice of plans, in floats, to 5e-03",
+                tuple(checks),
+            )
+        coarse, fine = (landscape.rates(solution.T, cells).min() for cells in (300, 600))
+        doubt, error = 2 * abs(fine / coarse - 1) + 2e-5, abs(fine / rate - 1)
+        run = self.simulate(solution.T, solution.delta1, solution.delta2, cycles=400_000, seed=0)
+        checks += [
+            Check(f"the best thresholds on a fine lattice cost {fine:.7g}", error <= doubt),
+            Check(
+                f"a simulation gives {run.cost_rate:.5g} ± {run.standard_error:.1g}",
+                abs(run.cost_rate - rate) <= 4 * run.standard_error + 1e-9 * rate,
+            ),
+        ]
+        return Verification(
+            error, f"a recursion on an even grid, in floats, to {doubt:.0e}, and a simulation", tuple(checks)
+        )
+
+    def derive(self) -> Derivation:
+        """Derive the expected counts, the idle time and the KKT conditions. See `Policy.derive`."""
+        from .choice_derivation import derive_choice
+
+        return derive_choice(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the cost rate against T, with the best thresholds at each T, beside the special cases."""
+        from .plots import choice_rates
+
+        self._require_single("plot")
+        return choice_rates(self._landscape(), self.solve(), ax)
+
+
+class WithThresholds(BlockReplacement):
+    """The same cycle with the thresholds as parameters. Times in the integrals run from T − δ₁."""
+
+    failure_cost, used_cost, idle_cost = (
+        MultipleChoiceBlock.failure_cost,
+        MultipleChoiceBlock.used_cost,
+        MultipleChoiceBlock.idle_cost,
+    )
+    delta1 = Parameter("delta_1", "time left below which no new unit is fitted")
+    delta2 = Parameter("delta_2", "time left below which a failed unit stays idle")
+
+    def first_failure(self, T: Expr, x: Expr) -> Expr:
+        """g(x), the density of the first failure after new units stop being fitted."""
+        f, m, y, last_new = self.life.pdf, self.life.renewal_density, running_age(), T - self.delta1
+        return f(last_new + x) + Integral(m(y) * f(last_new + x - y), (y, 0, last_new))
+
+    def idle_after_used(self, T: Expr, left: Expr) -> Expr:
+        """W(s), the expected idle time when a used unit is fitted s before idling begins."""
+        used, z = self.life.aged(T), running_age()
+        M = used.renewal_function
+        return Integral(used.sf(z) * (M(left + self.delta2 - z) - M(left)), (z, 0, self.delta2))
+
+    def expectations(self, T: Expr, g: Any, W: Any) -> tuple[Expr, Expr, Expr]:
+        """The numbers of new and of used units fitted at failures, and the idle time."""
+        x, window = running_age(), self.delta1 - self.delta2
+        used = Integral(g(x) * (1 + self.life.aged(T).renewal_function(window - x)), (x, 0, window))
+        idle = Integral((self.delta2 - x) * g(window + x), (x, 0, self.delta2)) + Integral(
+            g(x) * W(window - x), (x, 0, window)
+        )
+        return self.life.renewal_function(T - self.delta1), used, idle
+
+    def priced(self, new: Expr, used: Expr, idle: Expr) -> Expr:
+        return self.preventive_cost + self.failure_cost * new + self.used_cost * used + self.idle_cost * idle
+
+    def cycle_cost(self, T: Expr) -> Expr:
+        return self.priced(
+            *self.expectations(T, lambda x: self.first_failure(T, x), lambda s: self.idle_after_used(T, s))
+        )
+
+    def _model(self, pinned: Any = None) -> Any:
+        return replace(super()._model(pinned), as_stated=True)
+
+    def simulate_cycles(self, T: float, rng: np.random.Generator, count: int) -> tuple[Array, Any]:
+        lives, last_new = sampler(self.life).lives, T - self.delta1
+
+        def next_life(when: Array) -> Array:
+            return np.where(when < last_new, lives(rng, len(when)), lives(rng, len(when), T))
+
+        def price(when: Array) -> Array:
+            return np.where(when < last_new, self.failure_cost, self.used_cost)
+
+        costs, stopped = simulate_block(next_life, T, count, price, T - self.delta2)
+        return self.preventive_cost + costs + self.idle_cost * np.maximum(T - stopped, 0), T

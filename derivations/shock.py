@@ -1,0 +1,144 @@
+"""Age replacement of units that suffer shocks."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Integral
+
+from ..numeric.floats import Array
+from ..numeric.laws import sampler
+from ..numeric.simulation import estimate
+from ..symbolic.fields import Choice, Parameter
+from ..symbolic.life import life_field
+from ..symbolic.named import SHOCKS
+from ..symbolic.values import COUNT, Value, is_symbolic
+from ..symbolic.variables import t
+from . import sources
+from .policy import Policy
+from .results import Simulation, Solution, figure
+
+_ACCOUNTINGS = {
+    "exact": "Shocks hit each working unit until the cycle ends, and every other working unit is then serviced.",
+    "published": (
+        "As published, shocks are charged up to the planned age even when the cycle ended earlier, and a cycle "
+        "that reaches that age with a unit down pays for no replacement."
+    ),
+}
+
+
+class ShockReplacement(Policy):
+    """Age replacement of units in parallel, with shocks that each call for a minimal repair.
+
+    Parameters
+    ----------
+    life : Lifetime, optional
+        Of one unit.
+    shocks : Lifetime, optional
+        Its hazard is the intensity of shocks to one unit, as in ``LogLinear(rate, growth)``.
+    preventive_cost, failure_cost : number, array or SymPy expression, optional
+        Of replacing the whole system.
+    repair_cost : number, array or SymPy expression, optional
+        Of repairing the unit that a shock hits.
+    service_cost : number, array or SymPy expression, default 0
+        Of servicing each other working unit after a shock.
+    units : int, default 1
+        1 is the paper's type I, and 2 its type II.
+    accounting : {"exact", "published"}
+        "published" keeps the paper's two approximations, and takes one or two units.
+
+    References
+    ----------
+    Khorshidvand, Ayough and Alem Tabriz (2014), Eqs. 1–5.
+
+    Examples
+    --------
+    >>> from tstar import LogLinear, ShockReplacement, Weibull
+    >>> policy = ShockReplacement(
+    ...     Weibull(2, 1), LogLinear(0.5, 0.07), preventive_cost=20, failure_cost=35, repair_cost=8
+    ... )
+    >>> round(policy.solve().T, 4)
+    1.2901
+    """
+
+    title = "Age replacement under shocks"
+    references = (sources.KHORSHIDVAND,)
+    _decision = "Replace at age {T}, or when the system fails if that comes first."
+    _baseline = "Running to failure"
+
+    shocks = life_field("the intensity of shocks", SHOCKS)
+    preventive_cost = Parameter("c_p", "cost of a planned replacement")
+    failure_cost = Parameter("c_f", "cost of a replacement at failure")
+    repair_cost = Parameter("c_m", "cost of the minimal repair after a shock")
+    service_cost = Parameter("c_s", "cost of servicing another unit after a shock", default=0)
+    units = Parameter("n", "number of units in parallel", default=1, domain=COUNT)
+    accounting = Choice(list(_ACCOUNTINGS), "count costs as they occur, or as the paper does")
+
+    def cycle_cost(self, T: Expr) -> Expr:
+        n, R, system = self.units, self.life.sf, self.life.parallel(self.units)
+        if self.accounting == "published":
+            per_shock = n * (self.repair_cost + (n - 1) * self.service_cost)
+            planned, shocks = R(T) ** n, per_shock * self.shocks.cumulative_hazard(T)
+        else:
+            per_shock = n * R(t) * self.repair_cost + n * (n - 1) * R(t) ** 2 * self.service_cost
+            planned, shocks = system.sf(T), Integral(self.shocks.hazard(t) * per_shock, (t, 0, T))
+        return self.preventive_cost * planned + self.failure_cost * system.cdf(T) + shocks
+
+    def cycle_length(self, T: Expr) -> Expr:
+        return Integral(self.life.parallel(self.units).sf(t), (t, 0, T))
+
+    def _check(self) -> None:
+        if (
+            self.accounting == "published"
+            and not is_symbolic(self.units)
+            and np.any(np.asarray(self.units, float) > 2)
+        ):
+            raise ValueError(
+                f"units must be 1 or 2 under the published accounting, got {np.max(self.units):g}"
+            )
+
+    def _assumed(self) -> tuple[str, ...]:
+        return (
+            "Units work in parallel, and are replaced together at a planned age or when the last one fails.",
+            "Shocks form a Poisson process and do not change the life law.",
+            _ACCOUNTINGS[self.accounting],
+        )
+
+    def solve(self, *, digits: int | None = None) -> Solution:
+        """See `Policy.solve`. With one or two units, a note gives the other accounting's answer."""
+        best = super().solve(digits=digits)
+        if self._fleet or self.units > 2:
+            return best
+        (name,) = _ACCOUNTINGS.keys() - {self.accounting}
+        try:
+            other = self._with(accounting=name)._optimum(None)
+            answer = f"gives T = {figure(other.T)} and a cost rate of {figure(other.cost_rate)}"
+        except ValueError as error:
+            answer = f"has no answer: {error}"
+        return replace(
+            best, notes=(f"This is the {self.accounting} accounting. The {name} one {answer}.", *best.notes)
+        )
+
+    def simulate_cycles(self, T: float, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        lives = np.sort(sampler(self.life).lives(rng, (count, int(self.units))), axis=1)
+        ends, working = np.minimum(lives, T), np.arange(self.units, 0, -1)
+        exposure = np.diff(sampler(self.shocks).cumulative_hazard(ends), axis=1, prepend=0.0)
+        if not exposure.max() < 1e15:
+            raise ValueError("a cycle has too many shocks to simulate; choose a smaller T")
+        shocks = rng.poisson(working * np.maximum(exposure, 0)) @ (
+            self.repair_cost + (working - 1) * self.service_cost
+        )
+        return np.where(lives[:, -1] <= T, self.failure_cost, self.preventive_cost) + shocks, ends[:, -1]
+
+    def _estimate(self, T: Any, cycles: int, rng: np.random.Generator) -> tuple[float, float]:
+        return estimate(
+            lambda rng, count: self.simulate_cycles(T, rng, count), cycles, rng, 2**18 // int(self.units)
+        )
+
+    def simulate(
+        self, T: Value = None, *, cycles: int = 100_000, seed: Any = None, **values: Value
+    ) -> Simulation:
+        """See `Policy.simulate`. The physical process is that of the exact accounting, whichever was chosen."""
+        run = super().simulate(T, cycles=cycles, seed=seed, **values)
+        note = "The physical process matches the exact accounting; the published one approximates it."
+        return replace(run, notes=(note,)) if self.accounting == "published" else run

@@ -1,0 +1,84 @@
+"""When to replace equipment, and why.
+
+>>> from tstar import AgeReplacement, Weibull
+>>> policy = AgeReplacement(Weibull(shape=2.5, scale=1000), preventive_cost=1, failure_cost=5)
+>>> round(policy.solve().T, 3)
+493.047
+"""
+
+from ._files.life_files import read_life_data
+from .derivations.age import AgeReplacement
+from .derivations.block import BlockReplacement
+from .derivations.comparison import Comparison, break_even, compare
+from .derivations.components import Component, GroupReplacement, IndividualReplacement
+from .derivations.coverage import Coverage, coverage_study
+from .derivations.fitting import fit
+from .derivations.intervals import Interval
+from .derivations.minimal_repair import MinimalRepair
+from .derivations.mixed_repair import MixedRepair
+from .derivations.multiple_choice import MultipleChoiceBlock
+from .derivations.policy import Policy
+from .derivations.redundant import RedundantReplacement
+from .derivations.renewal import renewal_density, renewal_function
+from .derivations.renewal_reward import RenewalReward
+from .derivations.repair_sequence import RepairSequence, Stage
+from .derivations.results import Simulation, Solution, Verification
+from .derivations.sensitivity import NearOptimal, Sensitivity
+from .derivations.shock import ShockReplacement
+from .numeric.empirical import Empirical
+from .numeric.life_data import LifeData
+from .numeric.scipy_laws import from_scipy
+from .symbolic.composite import Mixture
+from .symbolic.derivation import Derivation, Step
+from .symbolic.fields import Parameter
+from .symbolic.laws import Erlang, Exponential, Gamma, LogLinear, Lognormal, TruncatedNormal, Weibull
+from .symbolic.life import Lifetime
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AgeReplacement",
+    "BlockReplacement",
+    "Comparison",
+    "Component",
+    "Coverage",
+    "Derivation",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "GroupReplacement",
+    "IndividualReplacement",
+    "Interval",
+    "LifeData",
+    "Lifetime",
+    "LogLinear",
+    "Lognormal",
+    "MinimalRepair",
+    "MixedRepair",
+    "Mixture",
+    "MultipleChoiceBlock",
+    "NearOptimal",
+    "Parameter",
+    "Policy",
+    "RedundantReplacement",
+    "RenewalReward",
+    "RepairSequence",
+    "Sensitivity",
+    "ShockReplacement",
+    "Simulation",
+    "Solution",
+    "Stage",
+    "Step",
+    "TruncatedNormal",
+    "Verification",
+    "Weibull",
+    "break_even",
+    "compare",
+    "coverage_study",
+    "fit",
+    "from_scipy",
+    "read_life_data",
+    "renewal_density",
+    "renewal_function",
+]

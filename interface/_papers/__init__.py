@@ -1,0 +1,1 @@
+"""The published figures of the source papers, recomputed."""

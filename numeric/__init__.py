@@ -1,0 +1,1 @@
+"""Compilation and numerical methods. Internal: import public names from `tstar`."""

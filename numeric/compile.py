@@ -1,0 +1,183 @@
+"""Turn SymPy expressions into functions of arrays, of plain floats, or of mpmath numbers."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from ..symbolic import special
+from ..symbolic.life import Landmark
+from ..symbolic.piecewise import breakpoints
+from ..symbolic.variables import running_age
+from . import floats, precise, quadrature
+from .floats import Array
+from .precise import PrecisionUnavailable, Real, mp
+from .precise_quadrature import RunningIntegral
+from .printer import SourcePrinter
+
+Kind: TypeAlias = Literal["array", "float", "precise"]
+Function: TypeAlias = Callable[..., tuple[Any, ...]]
+
+
+def compiled(
+    expressions: Sequence[Expr],
+    symbols: Sequence[sympy.Symbol],
+    kind: Kind,
+    landmarks: Sequence[Landmark] = (),
+) -> Function:
+    """One function of `symbols` that gives all the expressions. Array functions take NumPy scalars too."""
+    integrals: dict[Any, Callable[..., Any]] = {}
+    replacements: dict[Expr, Expr] = {}
+
+    def without_integrals(node: sympy.Basic) -> sympy.Basic:
+        if isinstance(node, sympy.Integral) and node not in replacements:
+            arguments, evaluate = _integral(node, kind, landmarks)
+            function = type("Integrated", (special.Special,), {})
+            integrals[function] = evaluate
+            replacements[node] = function(*map(without_integrals, arguments))
+        elif node.has(sympy.Integral):
+            for arg in node.args if node not in replacements else ():
+                without_integrals(arg)
+        return node.xreplace(replacements)
+
+    expressions = [without_integrals(sympy.sympify(expression)) for expression in expressions]
+    names = {symbol: f"a{i}" for i, symbol in enumerate(symbols)}
+    printer = SourcePrinter(names, lambda key: integrals.get(key) or _implementation(key, kind), kind)
+    # Common subexpressions are evaluated whichever branch is taken, and mpmath raises on a branch not meant.
+    eager = kind != "precise" or not any(expression.has(sympy.Piecewise) for expression in expressions)
+    function = sympy.lambdify(
+        [sympy.Symbol(f"a{i}") for i in range(len(symbols))],
+        expressions,
+        modules=[{}],
+        printer=printer,
+        cse=eager and (lambda items: sympy.cse(items, sympy.numbered_symbols("c"), order="none")),
+        use_imps=False,
+        docstring_limit=0,
+    )
+    function.__globals__.update(printer.namespace)
+    return precise.real_valued(function, len(expressions)) if kind == "precise" else function  # type: ignore[no-any-return]
+
+
+def _implementation(key: Any, kind: Kind) -> Any:
+    name = key if isinstance(key, str) else key.__name__
+    if isinstance(key, sympy.core.function.UndefinedFunction):
+        raise ValueError(f"the function {name} has no definition, so it cannot be evaluated")
+    if kind == "float" and name in floats.ON_FLOATS:
+        return floats.ON_FLOATS[name]
+    if kind == "float":
+        return _through_arrays(_implementation(key, "array"))
+    if name == "Differenced":
+        if kind == "precise":
+            raise PrecisionUnavailable("this derivative is known in floats only")
+        return floats.differenced(_implementation(key.of, kind), key.position)
+    if name == "Renewal":
+        from .renewal import implementation
+
+        return implementation(key, kind)
+    if name == "Opaque":
+        if kind == "precise":
+            raise PrecisionUnavailable("a SciPy distribution is known in floats only")
+        return key.evaluate
+    if kind == "precise":
+        return precise.function_named(name)
+    return floats.ON_ARRAYS[name] if name in floats.ON_ARRAYS else precise.on_arrays(name)
+
+
+def _through_arrays(function: Callable[..., Any]) -> Callable[..., float]:
+    def call(*args: float) -> float:
+        with np.errstate(all="ignore"):
+            return float(function(*map(np.float64, args)))
+
+    return call
+
+
+def edge_finder(
+    landmarks: Sequence[Landmark],
+    breaks: Sequence[Expr],
+    symbols: Sequence[sympy.Symbol],
+    around: Array = quadrature.AROUND_LANDMARK,
+    everywhere: Array = quadrature.EVERYWHERE,
+) -> Callable[..., Array]:
+    """A function of the parameters, as columns, that gives log ages around each landmark and at each break."""
+    locate = compiled([*(part for mark in landmarks for part in mark), *breaks], symbols, "array")
+
+    def edges(*args: Any) -> Array:
+        found = locate(*args)
+        marks, points = found[: 2 * len(landmarks)], found[2 * len(landmarks) :]
+        blocks = [centre + spread * around for centre, spread in zip(marks[::2], marks[1::2], strict=True)]
+        blocks = [np.atleast_2d(block) for block in blocks or [everywhere]]
+        blocks += [np.atleast_2d(np.where(point > 0, np.log(point), blocks[0][:, :1])) for point in points]
+        rows = max(len(block) for block in blocks)
+        return np.hstack([np.broadcast_to(block, (rows, block.shape[1])) for block in blocks])
+
+    return edges
+
+
+def _integral(
+    integral: sympy.Integral, kind: Kind, landmarks: Sequence[Landmark]
+) -> tuple[list[Expr], Callable[..., Any]]:
+    """The arguments of an integral, its length first, and the function that evaluates it."""
+    *inner, (variable, low, high) = integral.limits
+    s, length = running_age(), high - low
+    stated = sympy.Integral(integral.function, *inner) if inner else integral.function
+    integrand, around = stated.xreplace({variable: low + s}), quadrature.AROUND_LANDMARK
+    breaks = []
+    if high == sympy.oo and low.free_symbols and not low.free_symbols & (stated.free_symbols - {variable}):
+        # A tail. In 1/t it is an integral from 0, which all its lower limits can share.
+        integrand, length, around = stated.xreplace({variable: 1 / s}) / s / s, 1 / low, -around
+        landmarks = [Landmark(-mark.centre, mark.spread) for mark in landmarks]
+        breaks = [1 / point for point in breakpoints(stated, variable) if point != 0]
+    elif integrand.free_symbols & length.free_symbols:
+        # A convolution. Folding it puts both of its singular ends at 0, where they keep their digits.
+        integrand, length = integrand + integrand.xreplace({s: length - s}), length / 2
+        landmarks, around = [Landmark(sympy.log(length), sympy.S.One)], np.array([-1.0])
+    elif low != 0:
+        landmarks = ()
+    breaks += breakpoints(integrand, s)
+    needed = integrand.free_symbols.union(*(part.free_symbols for mark in landmarks for part in mark))
+    symbols = sorted(needed - {s}, key=sympy.default_sort_key)
+    edges = edge_finder(landmarks, breaks, symbols, around)
+    build = _precise_integral if kind == "precise" else _array_integral
+    evaluate = build(integrand, [s, *symbols], landmarks, edges, breaks)
+    return [length, *symbols], _through_arrays(evaluate) if kind == "float" else evaluate
+
+
+def _array_integral(
+    integrand: Expr, symbols: list[sympy.Symbol], landmarks: Sequence[Landmark], edges: Any, breaks: Any
+) -> Callable[..., Any]:
+    formula = compiled([integrand], symbols, "array", landmarks)
+    decaying = [f for f in sympy.Mul.make_args(integrand) if isinstance(f, sympy.Function)]
+    factors = lru_cache(lambda: compiled(decaying, symbols, "array", landmarks))
+
+    def height(*args: Any) -> Array:
+        (values,) = formula(*args)
+        if np.isnan(values).any():
+            # 0·inf, where a survival probability has underflowed beside a power that has overflowed.
+            for factor in factors()(*args):
+                values = np.where(np.isnan(values) & (factor == 0), 0.0, values)
+        return np.asarray(values)
+
+    return lambda length, *args: quadrature.integrate(height, length, args, edges)
+
+
+def _precise_integral(
+    integrand: Expr, symbols: list[sympy.Symbol], landmarks: Sequence[Landmark], edges: Any, breaks: Any
+) -> Callable[..., Any]:
+    formula = compiled([integrand], symbols, "precise", landmarks)
+    locate_breaks = compiled(breaks, symbols[1:], "precise")
+
+    @lru_cache(maxsize=8)
+    def antiderivative(precision: int, *args: Real) -> RunningIntegral:
+        with np.errstate(all="ignore"):
+            guides = edges(*(np.float64(arg) for arg in args))[0]
+        guides = guides[: len(guides) - len(breaks)] if landmarks else np.arange(-24.0, 37.0, 4.0)
+        exact = [mp.log(point) for point in locate_breaks(*args) if 0 < point < mp.inf]
+        return RunningIntegral(
+            lambda age: formula(age, *args)[0], [*filter(math.isfinite, guides), *exact] or [0.0]
+        )
+
+    return lambda length, *args: antiderivative(mp.prec, *args)(length)

@@ -1,0 +1,58 @@
+"""C(T) and η(T) at ages of the user's choosing."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..symbolic.values import at_index
+from .floats import Array
+from .optimise import Unsolved, in_chunks
+from .precise import number, working_digits
+from .problem import Problem
+from .quadrature import taken
+
+
+def curve(problem: Problem, name: str, ages: Any, args: Sequence[Any]) -> Any:
+    """`cost_rate`, `marginal_cost`, `cost` or `length`, with limits at 0 and inf, and mpmath where floats fail."""
+    try:
+        shape = np.broadcast_shapes(np.shape(ages), *map(np.shape, args))
+    except ValueError:
+        fleet = np.broadcast_shapes(*map(np.shape, args))
+        raise ValueError(
+            f"T has shape {np.shape(ages)}, which does not broadcast with the fleet's {fleet}"
+        ) from None
+    result = np.empty(math.prod(shape))
+
+    def work(part: slice, columns: list[Any]) -> None:
+        values = result[part]
+        at, parameters = np.broadcast_to(columns[0], len(values)), columns[1:]
+        inside = (at > 0) & (at < np.inf)
+        if inside.all():
+            values[:] = problem.evaluate(name, "array", at, *parameters)
+        else:
+            _with_ends(problem, name, at, parameters, inside, values)
+        for i in np.flatnonzero(~np.isfinite(values) & inside) if problem.is_precise else ():
+            if np.isnan(values[i]) or not (problem.breaks or name == "marginal_cost"):
+                with working_digits(30):
+                    values[i] = problem.evaluate(
+                        name, "precise", *(number(float(x)) for x in taken(columns, i))
+                    )
+        for i in np.flatnonzero(np.isnan(values))[:1]:
+            index = at_index(np.unravel_index(part.start + i, shape))
+            raise Unsolved(f"the {name.replace('_', ' ')} is not defined at T = {at[i]:g}{index}")
+
+    in_chunks(work, [ages, *args], shape)
+    return result.reshape(shape) if shape else float(result[0])
+
+
+def _with_ends(problem: Problem, name: str, at: Array, args: list[Any], inside: Array, values: Array) -> None:
+    if inside.any():
+        values[inside] = problem.evaluate(name, "array", at[inside], *taken(args, inside))
+    for end in (0.0, math.inf):
+        if count := int(np.count_nonzero(there := at == end)):
+            if name == "cost_rate":
+                values[there] = problem.rate_at(end, taken(args, there), count)[0]
+            else:
+                values[there] = problem.at_end(name, end, "array", taken(args, there))

@@ -1,0 +1,118 @@
+"""Integrals over (0, T] in mpmath.
+
+`mpmath.quad` judges its error absolutely and starts afresh on each call. Here the error is relative, and the
+totals are remembered, so that the steps of a root finder, or an outer integral, pay only for what is new.
+"""
+
+import bisect
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+from mpmath.calculus.quadrature import GaussLegendre
+
+from .precise import PrecisionUnavailable, Real, mp
+
+_MOST_PANELS = 3000
+_FURTHEST = 10**6
+
+
+@lru_cache(maxsize=32)
+def _nodes(degree: int, precision: int) -> Any:
+    return GaussLegendre(mp).calc_nodes(degree, precision)
+
+
+class RunningIntegral:
+    """The antiderivative of one integrand at one precision, worked in log age."""
+
+    def __init__(self, integrand: Callable[[Real], Real], edges: Sequence[float]) -> None:
+        self._integrand = integrand
+        self._edges = sorted({mp.mpf(edge) for edge in edges})
+        self._ends: list[Real] = []
+        self._totals: list[Real] = []
+
+    def __call__(self, upper: Real) -> Real:
+        if not upper > 0:
+            return upper if upper == 0 else mp.nan
+        return self._to_infinity() if upper == mp.inf else self._up_to(mp.log(upper))
+
+    def _height(self, u: Real) -> Real:
+        age = mp.exp(u)
+        return self._integrand(age) * age
+
+    def _up_to(self, end: Real) -> Real:
+        place = bisect.bisect_right(self._ends, end)
+        if not place:
+            first = min(end, self._edges[0])
+            self._ends.insert(0, first)
+            self._totals.insert(0, self._from_zero(first))
+            place = 1
+        start, total = self._ends[place - 1], self._totals[place - 1]
+        stops = [edge for edge in self._edges if start < edge < end]
+        while (last := max([start, *stops])) + (
+            step := 1 + max(0, last - self._edges[-1])
+        ) < end and last >= self._edges[-1]:
+            stops.append(last + step)
+        for low, high in pairwise([start, *stops, end] if end > start else []):
+            total += self._between(low, high, total)
+            self._ends.insert(place, high)
+            self._totals.insert(place, total)
+            place += 1
+        return total
+
+    def _from_zero(self, end: Real) -> Real:
+        total, width = mp.zero, mp.mpf(2)
+        while width < _FURTHEST:
+            total += self._between(end - width, end, total)
+            end, width = end - width, 2 * width
+            height = abs(self._height(end))
+            if not mp.isfinite(total) or (height * width <= mp.eps * abs(total) and (total or width > 700)):
+                return total
+        return mp.nan
+
+    def _to_infinity(self) -> Real:
+        far = [self._edges[-1] + 2**power for power in range(1, 11)]
+        heights = [height for height in map(self._height, far) if not mp.isnan(height)]
+        if len(heights) > 1 and heights[-1] and abs(heights[-1]) >= abs(heights[-2]) * (1 - mp.mpf(1e-9)):
+            return heights[-1] * mp.inf
+        end, step = self._edges[-1], mp.one
+        while step < _FURTHEST:
+            end, step = end + step, 2 * step
+            total = self._up_to(end)
+            if not abs(self._height(end)) * step > mp.eps * abs(total):
+                return total
+        return mp.nan
+
+    def _between(self, low: Real, high: Real, so_far: Real) -> Real:
+        # Doubling a Gauss rule squares its error, so the coarse rule need only reach two thirds of the digits.
+        tolerance = mp.eps ** (mp.mpf(2) / 3)
+        top = 4 if mp.dps < 40 else 5 if mp.dps < 100 else 6 if mp.dps < 300 else 7
+        total, pending = mp.zero, [(low, high)]
+        scale = abs(so_far)
+        for _ in range(_MOST_PANELS):
+            a, b = pending.pop()
+            fine = self._rule(a, b, 2)
+            for degree in range(3, top + 1):
+                coarse, fine = fine, self._rule(a, b, degree)
+                if not mp.isfinite(fine):
+                    return fine
+                scale = max(scale, abs(fine))
+                error = abs(fine - coarse)
+                if (
+                    error <= max(tolerance * abs(fine), mp.eps * scale)
+                    or error**3 <= mp.eps**2 * abs(fine) * scale**2
+                ):
+                    total += fine
+                    break
+            else:
+                middle = (a + b) / 2
+                larger_last = 1 if abs(self._height(b)) >= abs(self._height(a)) else -1
+                pending += [(a, middle), (middle, b)][::larger_last]
+            if not pending:
+                return total
+        raise PrecisionUnavailable(f"an integral did not settle to {mp.dps} digits")
+
+    def _rule(self, a: Real, b: Real, degree: int) -> Real:
+        half, middle = (b - a) / 2, (a + b) / 2
+        return half * mp.fdot((w, self._height(middle + half * x)) for x, w in _nodes(degree, mp.prec))

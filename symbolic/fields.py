@@ -1,0 +1,175 @@
+"""Declarations of what a life law or a policy is made of."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy
+
+from .values import NONNEGATIVE, Domain, Value, checked
+
+Wrap = Callable[[Any, str], Any]
+"""Called on each nested part, with its label, as an object is rebuilt."""
+
+
+@dataclass(frozen=True)
+class Leaf:
+    """One parameter of an object, however deeply nested."""
+
+    name: str
+    symbol: sympy.Symbol
+    meaning: str
+    domain: Domain
+    value: Value
+    literal: bool = False
+    owner: str = ""
+
+    def labelled(self, label: str) -> "Leaf":
+        """The same parameter of the numbered member of a list."""
+        stem, _, subscript = self.symbol.name.partition("_")
+        symbol = sympy.Symbol(f"{stem}_{subscript}{label}", **self.symbol.assumptions0)
+        return replace(self, name=f"{self.name}_{label}", symbol=symbol, meaning=f"{self.meaning} ({label})")
+
+
+class Field:
+    """An argument of a constructor. Subclasses say which parameters it holds."""
+
+    name: str
+    meaning: str
+    default: Any = None
+    positional = False
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return self if instance is None else instance._values[self.name]
+
+    def accept(self, value: Any) -> Any:
+        raise NotImplementedError
+
+    def describe(self, value: Any, numbers: list[Value]) -> Hashable:
+        """Append the parameters' values, and return whatever else decides the formulas."""
+        raise NotImplementedError
+
+    def leaves(self, value: Any) -> list[Leaf]:
+        return []
+
+    def rebuild(self, value: Any, supply: Iterator[Value], check: bool, wrap: Wrap | None) -> Any:
+        return value
+
+
+class Parameter(Field):
+    """A number, array or symbol that a policy takes by keyword.
+
+    Parameters
+    ----------
+    symbol : str
+        Its name in formulas, such as ``"c_p"``.
+    meaning : str
+        Its line in the notation table and in ``--help``.
+    default : float, optional
+        Its value when it is left out. At the default it drops out of the formulas. With no default, a
+        parameter that is left out stays a symbol.
+    domain : Domain, optional
+        The values allowed: by default, any finite number that is 0 or more.
+
+    Examples
+    --------
+    >>> from tstar import Parameter, Policy
+    >>> class Lease(Policy):
+    ...     fee = Parameter("c", "fee for a new lease")
+    ...     def cycle_cost(self, T): return self.fee + T**2
+    ...     def cycle_length(self, T): return T
+    >>> round(Lease(fee=9).solve().T, 9)
+    3.0
+    """
+
+    def __init__(
+        self, symbol: str, meaning: str, *, default: float | None = None, domain: Domain = NONNEGATIVE
+    ) -> None:
+        self.symbol = sympy.Symbol(symbol, **{domain.assumption: True})
+        self.meaning = meaning
+        self.default = None if default is None else float(default)
+        self.domain = domain
+
+    def accept(self, value: Value) -> Value:
+        return self.default if value is None else checked(self.name, value, self.domain)
+
+    def describe(self, value: Value, numbers: list[Value]) -> Hashable:
+        numbers.append(value)
+        return type(value) is float and value == self.default
+
+    def leaves(self, value: Value) -> list[Leaf]:
+        literal = bool(self.describe(value, []))
+        return [Leaf(self.name, self.symbol, self.meaning, self.domain, value, literal)]
+
+    def rebuild(self, value: Value, supply: Iterator[Value], check: bool, wrap: Wrap | None) -> Value:
+        return self.accept(next(supply)) if check else next(supply)
+
+
+class Choice(Field):
+    """One of a few words. The first is the default."""
+
+    def __init__(self, options: Sequence[str], meaning: str, positional: bool = False) -> None:
+        self.positional = positional
+        self.options = tuple(options)
+        self.meaning = meaning
+        self.default = options[0]
+
+    def accept(self, value: Any) -> str:
+        if not (isinstance(value, str) and value in self.options):
+            raise ValueError(f"{self.name} must be {' or '.join(map(repr, self.options))}, got {value!r}")
+        return value
+
+    def describe(self, value: str, numbers: list[Value]) -> Hashable:
+        return value
+
+
+class Part(Field):
+    """An object with parameters of its own, such as a life law."""
+
+    positional = True
+
+    def __init__(self, kind: type, meaning: str, example: str, label: str = "") -> None:
+        self.kind = kind
+        self.meaning = meaning
+        self.example = example
+        self.label = label
+
+    def accept(self, value: Any) -> Any:
+        if value is not None and not isinstance(value, self.kind):
+            raise ValueError(f"{self.name} must be {self.example}, got {value!r:.80}")
+        return value
+
+    def describe(self, value: Any, numbers: list[Value]) -> Hashable:
+        return None if value is None else value._describe(numbers)
+
+    def leaves(self, value: Any) -> list[Leaf]:
+        return [] if value is None else [replace(leaf, owner=self.name) for leaf in value._leaves()]
+
+    def rebuild(self, value: Any, supply: Iterator[Value], check: bool, wrap: Wrap | None) -> Any:
+        rebuilt = None if value is None else value._rebuild(supply, check)
+        return wrap(rebuilt, self.label) if wrap else rebuilt
+
+
+class Parts(Part):
+    """A list of objects. Their parameters are numbered from 1: `shape_1`, `shape_2`."""
+
+    def accept(self, value: Any) -> tuple[Any, ...]:
+        members = tuple(value) if isinstance(value, Sequence | Iterator) else ()
+        if not members or not all(isinstance(member, self.kind) for member in members):
+            raise ValueError(f"{self.name} must be a list of {self.example}, got {value!r:.80}")
+        return members
+
+    def describe(self, value: Any, numbers: list[Value]) -> Hashable:
+        return tuple(member._describe(numbers) for member in value)
+
+    def leaves(self, value: Any) -> list[Leaf]:
+        return [leaf.labelled(str(i)) for i, member in enumerate(value, 1) for leaf in member._leaves()]
+
+    def rebuild(self, value: Any, supply: Iterator[Value], check: bool, wrap: Wrap | None) -> Any:
+        def numbered(number: int) -> Wrap | None:
+            return wrap and (lambda part, label: wrap(part, f"{label}{number}"))
+
+        return tuple(member._rebuild(supply, check, numbered(i)) for i, member in enumerate(value, 1))

@@ -1,0 +1,278 @@
+"""The named quantities of an abstract life law (R, F, f, h, H, M), and how they differentiate."""
+
+from typing import Any, ClassVar
+
+import sympy
+from sympy import Expr, S
+from sympy.core.symbol import Str
+
+from .composite import Aged, Parallel
+from .life import Lifetime
+from .variables import running_age
+from .variables import t as age
+
+SHOCKS = "shocks"
+"""The label of a law that is shown as an intensity Λ with mean count D."""
+
+
+class Named(sympy.Function):
+    """A quantity of the law with a given label. Arguments: the age, then the label."""
+
+    is_nonnegative = True
+    is_commutative = True
+    letter: ClassVar[str]
+    meaning: ClassVar[str]
+    declaration: ClassVar[str]
+    at_zero: ClassVar[Expr | None] = None
+
+    @classmethod
+    def eval(cls, at: Expr, label: Str) -> Expr | None:
+        return cls.at_zero if at == 0 else None
+
+    @property
+    def label(self) -> str:
+        return str(self.args[1].name)
+
+    def slope(self, at: Expr, label: Str) -> Expr:
+        raise NotImplementedError
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> Expr:
+        inner = self.args[0].diff(symbol)
+        return S.Zero if inner == 0 else self.slope(*self.args) * inner
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self.shown()))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return str(printer._print(self.shown())) + (f"^{{{exp}}}" if exp else "")
+
+    def shown(self) -> Expr:
+        """As an ordinary SymPy function, such as R_s(T)."""
+        if self.label == SHOCKS:
+            name = {"h": "Lambda", "H": "D"}.get(self.letter, f"{self.letter}_Lambda")
+        else:
+            name = f"{self.letter}_{self.label}" if self.label else self.letter
+        return sympy.Function(name)(self.args[0])
+
+
+class Survival(Named):
+    letter, meaning, declaration, at_zero = "R", "survival function", "_sf", S.One
+
+    def slope(self, at: Expr, label: Str) -> Expr:
+        return -Density(at, label)
+
+
+class Distribution(Named):
+    letter, meaning, declaration, at_zero = "F", "distribution function", "_cdf", S.Zero
+
+    def slope(self, at: Expr, label: Str) -> Expr:
+        return Density(at, label)
+
+
+class Density(Named):
+    letter, meaning, declaration = "f", "density", "_pdf"
+
+    def slope(self, at: Expr, label: Str) -> Expr:
+        return Survival(at, label) * (HazardSlope(at, label) - Hazard(at, label) ** 2)
+
+
+class Hazard(Named):
+    letter, meaning, declaration = "h", "hazard rate", "_hazard"
+
+    def slope(self, at: Expr, label: Str) -> Expr:
+        return HazardSlope(at, label)
+
+
+class HazardSlope(Named):
+    is_nonnegative = None  # type: ignore[assignment]
+    is_real = True
+    letter, meaning, declaration = "h'", "slope of the hazard rate", ""
+
+
+class CumulativeHazard(Named):
+    letter, meaning, declaration, at_zero = "H", "cumulative hazard", "_cumulative_hazard", S.Zero
+
+    def slope(self, at: Expr, label: Str) -> Expr:
+        return Hazard(at, label)
+
+
+class RestrictedMean(Named):
+    letter, meaning, declaration, at_zero = "I", "mean life up to an age", "_restricted_mean", S.Zero
+
+    def slope(self, at: Expr, label: Str) -> Expr:
+        return Survival(at, label)
+
+    def shown(self) -> Expr:
+        if self.args[0] == sympy.oo:
+            return sympy.Symbol(f"MTTF_{self.label}" if self.label else "MTTF", positive=True)
+        s = running_age()
+        return sympy.Integral(Survival(s, self.args[1]).shown(), (s, 0, self.args[0]))
+
+
+class RenewalCount(Named):
+    letter, meaning, declaration, at_zero = "M", "renewal function", "", S.Zero
+
+    def slope(self, at: Expr, label: Str) -> Expr:
+        return RenewalDensity(at, label)
+
+
+class RenewalDensity(Named):
+    letter, meaning, declaration = "m", "renewal density", ""
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> Expr | None:
+        return None if self.args[0].has(symbol) else S.Zero
+
+
+class AbstractLife:
+    """What a policy sees in place of a life law while it states its cycle.
+
+    It has the methods of a `Lifetime`, but they give named quantities, which the engine unfolds later.
+    """
+
+    def __init__(self, label: str, law: Lifetime | None, family: dict[str, "AbstractLife"]) -> None:
+        self.label = label
+        self.law = law
+        self.definition: Lifetime | None = None
+        self._family = family
+        family[label] = self
+
+    def _named(self, quantity: type[Named], at: Any) -> Expr:
+        return quantity(sympy.sympify(at), Str(self.label))
+
+    def sf(self, t: Expr) -> Expr:
+        return self._named(Survival, t)
+
+    def cdf(self, t: Expr) -> Expr:
+        return self._named(Distribution, t)
+
+    def pdf(self, t: Expr) -> Expr:
+        return self._named(Density, t)
+
+    def hazard(self, t: Expr) -> Expr:
+        return self._named(Hazard, t)
+
+    def cumulative_hazard(self, t: Expr) -> Expr:
+        return self._named(CumulativeHazard, t)
+
+    def mean(self) -> Expr:
+        return self._named(RestrictedMean, sympy.oo)
+
+    def renewal_function(self, t: Expr) -> Expr:
+        return self._named(RenewalCount, t)
+
+    def renewal_density(self, t: Expr) -> Expr:
+        return self._named(RenewalDensity, t)
+
+    _sf, _cdf, _pdf, _hazard, _cumulative_hazard = sf, cdf, pdf, hazard, cumulative_hazard
+
+    def parallel(self, units: Expr) -> "AbstractLife":
+        """The life of `units` such units in active parallel."""
+        return self if units == 1 else self._derived("s", Parallel, unit=self, units=units)
+
+    def aged(self, by: Expr) -> "AbstractLife":
+        """The remaining life of a unit of age `by`."""
+        return self._derived("u", Aged, new=self, age=by)
+
+    def _derived(self, letter: str, kind: type[Lifetime], **values: Any) -> "AbstractLife":
+        def built(values: dict[str, Any]) -> Lifetime:
+            law = object.__new__(kind)
+            law.__dict__["_values"] = values
+            return law
+
+        label = letter + self.label
+        while (known := self._family.get(label)) and known.definition and known.definition._values != values:
+            label += letter
+        concrete = {name: self.law if value is self else value for name, value in values.items()}
+        derived = AbstractLife(label, self.law and built(concrete), self._family)
+        derived.definition = built(values)
+        return derived
+
+
+def named_integrals(expr: Expr) -> Expr:
+    """Split integrals into terms, take constants out, and recognise ∫f = F, ∫h = H, ∫m = M and ∫R."""
+    antiderivatives = {
+        Density: Distribution,
+        Hazard: CumulativeHazard,
+        Survival: RestrictedMean,
+        RenewalDensity: RenewalCount,
+    }
+
+    def recognised(integral: sympy.Integral) -> Expr:
+        *inner, limits = integral.limits
+        if len(limits) != 3:
+            raise ValueError(f"an integral needs both of its limits, got {integral}")
+        s, low, high = limits
+        integrand = named_integrals(sympy.Integral(integral.function, *inner)) if inner else integral.function
+        total = S.Zero
+        for part, weight in by_varying_part(integrand, s).items():
+            part = with_densities(part)
+            if part == 1:
+                total += weight * (high - low)
+            elif type(part) in antiderivatives and part.args[0] == s:
+                antiderivative = antiderivatives[type(part)]
+                total += weight * (antiderivative(high, part.args[1]) - antiderivative(low, part.args[1]))
+            else:
+                total += weight * sympy.Integral(part, limits)
+        return total
+
+    return expr.replace(lambda node: isinstance(node, sympy.Integral), recognised)
+
+
+def by_varying_part(expr: Expr, variable: sympy.Symbol) -> dict[Expr, Expr]:
+    """Write a sum as {part that varies: its constant weight}. Sums of explicit formulas stay whole."""
+    parts: dict[Expr, Expr] = {}
+
+    def gather(term: Expr, weight: Expr) -> None:
+        constant, varying = term.as_independent(variable, as_Add=False)
+        factors = sympy.Mul.make_args(varying)
+        sums = [f for f in factors if f.is_Add and (f.has(Named) or len(factors) == 1)]
+        if sums:
+            for addend in sums[0].args:
+                gather(addend * sympy.Mul(*(f for f in factors if f is not sums[0])), weight * constant)
+        else:
+            parts[varying] = parts.get(varying, S.Zero) + weight * constant
+
+    gather(expr, S.One)
+    return {part: weight for part, weight in parts.items() if weight.expand() != 0}
+
+
+def with_hazards(expr: Expr) -> Expr:
+    """f = h·R, so that R can cancel."""
+    return expr.replace(Density, lambda at, label: Hazard(at, label) * Survival(at, label))
+
+
+def with_densities(expr: Expr) -> Expr:
+    """h·R = f, which stays finite where h does not."""
+
+    def merged(product: Expr) -> Expr:
+        for factor in product.args:
+            if isinstance(factor, Hazard) and Survival(*factor.args) in product.args:
+                return product / factor / Survival(*factor.args) * Density(*factor.args)
+        return product
+
+    return expr.replace(lambda node: node.is_Mul, merged)
+
+
+def shown(expr: sympy.Basic) -> sympy.Basic:
+    """Named quantities as ordinary functions, and variables of integration as t, s, u and so on."""
+    expr = expr.replace(lambda node: isinstance(node, Named), lambda node: node.shown())
+    letters = [age, *sympy.symbols("s u v w x y z", positive=True)]
+
+    def renamed(node: sympy.Basic, taken: frozenset[str]) -> sympy.Basic:
+        if not node.has(sympy.Integral):
+            return node
+        if not isinstance(node, sympy.Integral):
+            return node.func(*(renamed(arg, taken) for arg in node.args), **_unevaluated(node))
+        *inner, (old, *ends) = node.limits
+        new = next(s for s in letters if s.name not in taken) if old.is_Dummy or old.name in taken else old
+        integrand = (sympy.Integral(node.function, *inner) if inner else node.function).xreplace({old: new})
+        return sympy.Integral(renamed(integrand, taken | {new.name}), (new, *ends))
+
+    return renamed(expr, frozenset(symbol.name for symbol in expr.free_symbols))
+
+
+def _unevaluated(node: sympy.Basic) -> dict[str, bool]:
+    return {"evaluate": False} if node.is_Relational else {}

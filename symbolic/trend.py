@@ -1,0 +1,72 @@
+"""Whether a function of age rises or falls."""
+
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A sum of monotone terms, each with the direction of one of `signs`, wherever `known` holds.
+
+    If `peaked`, there is one term, and a positive sign means that it rises and then falls.
+    """
+
+    signs: tuple[Expr, ...]
+    known: sympy.Basic = sympy.true
+    peaked: bool = False
+
+    def times(self, factor: Expr) -> "Trend":
+        return Trend(tuple(factor * sign for sign in self.signs), self.known, self.peaked)
+
+    @property
+    def rises_when(self) -> sympy.Basic:
+        signs = [_without_positive_factors(sign) for sign in self.signs]
+        if len(signs) == 1:
+            return self.known & positive(signs[0])
+        some = sympy.Or(*(sign > 0 for sign in signs))
+        return sympy.And(self.known, some, *(sign >= 0 for sign in signs))
+
+
+def combined(trends: list[Trend | None]) -> Trend | None:
+    """The trend of a sum."""
+    known = [trend for trend in trends if trend]
+    if len(known) < len(trends) or (len(known) > 1 and any(trend.peaked for trend in known)):
+        return None
+    signs = tuple(sign for trend in known for sign in trend.signs) or (sympy.S.Zero,)
+    return Trend(signs, sympy.And(*(trend.known for trend in known)), any(trend.peaked for trend in known))
+
+
+def trend_of(expr: Expr, age: sympy.Symbol) -> Trend | None:
+    """Prove the trend of an explicit formula from the sign of its derivative, if that is plain to see."""
+    if expr.has(sympy.Piecewise, sympy.Integral, sympy.floor, sympy.ceiling):
+        return None
+    if any(
+        power.exp.is_negative and power.base.is_Add and not power.base.is_positive
+        for power in expr.atoms(sympy.Pow)
+        if power.has(age)
+    ):
+        return None  # It may have a pole, across which a derivative of one sign proves nothing.
+    signs = []
+    for term in sympy.Add.make_args(expr):
+        constant, varying = sympy.factor_terms(term.diff(age)).as_independent(age, as_Add=False)
+        if constant == 0:
+            continue
+        if not (varying.is_positive or varying.is_negative):
+            return None
+        signs.append(constant if varying.is_positive else -constant)
+    return Trend(tuple(signs) or (sympy.S.Zero,))
+
+
+def _without_positive_factors(expr: Expr) -> Expr:
+    factors = sympy.Mul.make_args(sympy.factor_terms(expr))
+    return sympy.Mul(*(-1 if f.is_negative else f for f in factors if not f.is_positive))
+
+
+def positive(expr: Expr) -> sympy.Basic:
+    """The condition expr > 0 as one would write it: β > 1, and not c·β·(β − 1) > 0."""
+    expr = _without_positive_factors(sympy.together(expr))
+    terms = sympy.Add.make_args(expr)
+    gains = [term for term in terms if not term.could_extract_minus_sign()]
+    return sympy.Add(*gains) > sympy.Add(*gains) - expr
