@@ -1,0 +1,192 @@
+"""Options, made from the policies' own declarations. No text is ever evaluated."""
+
+import functools
+import os
+import re
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import click
+
+import tstar
+
+from ..derivations.policy import Policy
+from ..symbolic.fields import Choice, Parameter, Part
+from ..symbolic.life import Lifetime
+
+LAW_HELP = "as NAME:PARAMETER=VALUE,... for example weibull:shape=2.5,scale=1000"
+
+
+def _exported(base: type) -> list[Any]:
+    return [
+        item
+        for name in tstar.__all__
+        if isinstance(item := getattr(tstar, name), type) and issubclass(item, base)
+    ]
+
+
+def _dashed(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower()
+
+
+@functools.cache
+def laws() -> dict[str, type[Lifetime]]:
+    simple = (
+        law
+        for law in _exported(Lifetime)
+        if law._fields and all(type(f) is Parameter for f in law._fields.values())
+    )
+    return {_dashed(law.__name__): law for law in simple}
+
+
+def policies() -> dict[str, type[Policy]]:
+    """Every exported policy that options can describe."""
+    simple = (
+        policy
+        for policy in _exported(Policy)
+        if policy is not Policy
+        and all(isinstance(f, Parameter | Choice) or type(f) is Part for f in policy._fields.values())
+    )
+    return {
+        policy._command or _dashed(policy.__name__).removesuffix("-replacement"): policy for policy in simple
+    }
+
+
+def parse_number(text: str) -> float | Decimal:
+    """A float, unless that would lose digits that were typed."""
+    try:
+        number = Decimal(text.strip())
+    except InvalidOperation:
+        raise ValueError(f"{text!r} is not a number" + "; use a decimal point" * ("," in text)) from None
+    if not number.is_finite() or abs(number.adjusted()) > 307:
+        raise ValueError(f"{text!r} is not a finite number within the range of floats")
+    return float(number) if Decimal(repr(float(number))) == number else number
+
+
+def parse_life(text: str) -> Lifetime:
+    """weibull:shape=2,scale=10, gamma:mean=9,sd=3, or a mixture such as 0.2*LAW+0.8*LAW."""
+    parts = re.split(r"(?<![\d.][eE])(?<!=)\+", text)
+    if len(parts) > 1:
+        weights, _, members = zip(*(part.rpartition("*") for part in parts), strict=True)
+        return tstar.Mixture(
+            [parse_life(member) for member in members], [parse_number(w) if w else None for w in weights]
+        )
+    name, _, listed = text.partition(":")
+    known = {short.replace("-", ""): law for short, law in laws().items()}
+    law: Any = known.get(re.sub("[-_ ]", "", name.lower()))
+    if law is None:
+        raise ValueError(f"there is no law {name!r}; there are {', '.join(laws())}")
+    values: dict[str, Any] = {}
+    for item in filter(str.strip, listed.split(",")):
+        parameter, equals, value = (piece.strip() for piece in item.lower().partition("="))
+        if not equals or parameter in values:
+            raise ValueError(
+                f"each parameter is given once, as NAME=VALUE with a decimal point, got {item!r}"
+            )
+        values[parameter] = parse_number(value)
+    by_moments = hasattr(law, "from_moments")
+    if by_moments and values.keys() == {"mean", "sd"}:
+        return law.from_moments(**values)  # type: ignore[no-any-return]
+    for unknown in values.keys() - law._fields.keys():
+        raise ValueError(
+            f"{name} takes {', '.join(law._fields)}{', or else mean and sd' * by_moments}; got {unknown!r}"
+        )
+    return law(**values)  # type: ignore[no-any-return]
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg]
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+NUMBER, LAW = Parsed("number", parse_number), Parsed("law", parse_life)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _sentence(meaning: str) -> str:
+    return f"{meaning[0].upper()}{meaning[1:]}."
+
+
+def field_options(policy: type[Policy], only: tuple[str, ...] = ()) -> list[click.Parameter]:
+    options: list[click.Parameter] = []
+    for name, field in policy._fields.items():
+        if only and name not in only:
+            continue
+        if isinstance(field, Part):
+            kind, text = LAW, f"{field.meaning}, {LAW_HELP}. Laws: {', '.join(laws())}"
+        else:
+            kind = click.Choice(field.options) if isinstance(field, Choice) else NUMBER  # type: ignore[assignment]
+            default = f"{field.default:g}" if isinstance(field.default, float) else field.default
+            text = field.meaning + (
+                f" (default: {default})"
+                if default
+                else " (by default, the best)" * (name in ("units", "stages"))
+            )
+        options.append(click.Option([flag(name)], type=kind, help=_sentence(text)))
+    return options
+
+
+def given_fields(policy: type[Policy], options: dict[str, Any]) -> dict[str, Any]:
+    return {name: options[name] for name in policy._fields if options.get(name) is not None}
+
+
+def table_options() -> list[click.Parameter]:
+    return [
+        click.Option(["--sheet"], help="The sheet of a workbook."),
+        click.Option(
+            ["--decimal"], type=click.Choice([".", ","]), help="The file's decimal mark, if it is ambiguous."
+        ),
+        click.Option(["--delimiter"], help="The file's delimiter: one character, or tab."),
+        click.Option(["--encoding"], help="The file's encoding, such as cp1250."),
+    ]
+
+
+_COLUMNS = {
+    "time": "ages",
+    "status": "statuses, in which 1 means failed",
+    "censored": "statuses, in which 1 means censored",
+    "entry": "ages at which observation began",
+    "count": "numbers of units in each row",
+}
+
+
+def record_options() -> list[click.Parameter]:
+    named = [
+        click.Option([f"--{role}-column"], metavar="NAME", help=f"The column of {what}.")
+        for role, what in _COLUMNS.items()
+    ]
+    return [*named, *table_options()]
+
+
+def table_settings(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: options[name] for name in ("sheet", "decimal", "delimiter", "encoding")}
+
+
+def read_records(path: str, options: dict[str, Any]) -> tstar.LifeData:
+    return tstar.read_life_data(
+        path, **{role: options[f"{role}_column"] for role in _COLUMNS}, **table_settings(options)
+    )
+
+
+def refuse_to_overwrite(source: str | None, destination: str | None) -> None:
+    if (
+        source
+        and destination
+        and all(map(os.path.exists, (source, destination)))
+        and os.path.samefile(source, destination)
+    ):
+        raise ValueError(f"{destination} is the input file; write to another")
+
+
+def summary(policy: type[Policy]) -> str:
+    return (policy.__doc__ or policy.title).partition("\n")[0]

@@ -1,0 +1,128 @@
+"""`tstar fleet`."""
+
+import re
+from typing import Any
+
+import click
+import numpy as np
+
+import tstar
+
+from .._files.assets import Assets, read_assets
+from .._files.plans import check_destination, write_plan
+from .._files.table import naming
+from ..symbolic.fields import Parameter, Part
+from . import arguments
+
+_RESULTS = ("units", "stages", "T", "delta1", "delta2", "cost_rate", "limit_rate", "saving")
+
+
+def _columns(laws: dict[str, tstar.Lifetime], kind: type[tstar.Policy]) -> dict[str, Parameter]:
+    """What a column may give. The parameters of a law other than the life carry its name: shocks_rate."""
+    fields = {name: field for name, field in kind._fields.items() if isinstance(field, Parameter)}
+    for role, law in laws.items():
+        prefix = "" if role == "life" else f"{role}_"
+        if isinstance(law, tstar.Mixture):
+            fields |= {
+                prefix + leaf.name: Parameter(leaf.symbol.name, leaf.meaning, domain=leaf.domain)
+                for leaf in law._leaves()
+            }
+        else:
+            fields |= {
+                prefix + name: field for name, field in law._fields.items() if isinstance(field, Parameter)
+            }
+    return fields
+
+
+def _policy(
+    kind: type[tstar.Policy], values: dict[str, Any], laws: dict[str, tstar.Lifetime], assets: Assets
+) -> tstar.Policy:
+    found, fixed = dict(assets.values), set(values)
+    for role, law in laws.items():
+        prefix = "" if role == "life" else f"{role}_"
+        fixed |= {prefix + leaf.name for leaf in law._leaves() if leaf.value is not None}
+        own = {
+            name.removeprefix(prefix): found.pop(name)
+            for name in list(found)
+            if name.startswith(prefix)
+            and name not in kind._fields
+            and (prefix or not name.startswith(tuple(laws)))
+        }
+        values[role] = law.subs(**own) if isinstance(law, tstar.Mixture) else type(law)(**(law._values | own))
+    for name in fixed & assets.values.keys():
+        raise ValueError(
+            f"{name} is given twice, by an option and by {assets.table.label(assets.positions[name])}"
+        )
+    policy = kind(**values, **found)
+    missing = [
+        leaf.name for leaf in policy._leaves() if leaf.value is None and leaf.name not in ("units", "stages")
+    ]
+    if missing:
+        raise ValueError(
+            f"there is no column or option for {', '.join(missing)}; add one, or use --column {missing[0]}=NAME"
+        )
+    return policy
+
+
+def _plan(kind: type[tstar.Policy], options: dict[str, Any]) -> None:
+    path, output, values = options["file"], options["output"], arguments.given_fields(kind, options)
+    arguments.refuse_to_overwrite(path, output)
+    check_destination(output)
+    roles = [name for name, field in kind._fields.items() if isinstance(field, Part)]
+    for role in [role for role in roles if role not in values]:
+        raise ValueError(f"missing {arguments.flag(role)}, such as {arguments.flag(role)} weibull")
+    for pair in [pair for pair in options["column"] if "=" not in pair]:
+        raise ValueError(f"--column takes PARAMETER=NAME, got {pair!r}")
+    laws = {role: values.pop(role) for role in roles}
+    named = {
+        name.strip().replace("-", "_"): column
+        for name, _, column in (pair.partition("=") for pair in options["column"])
+    }
+    with naming(path):
+        assets = read_assets(path, _columns(laws, kind), named, **arguments.table_settings(options))
+        check_destination(output, len(assets.rows))
+        try:
+            best = _policy(kind, values, laws, assets).solve()
+        except ValueError as error:
+            raise ValueError(
+                re.sub(r"at index (\d+)", lambda m: f"in row {assets.rows[int(m[1])]}", str(error))
+            ) from None
+    results = {
+        name: np.asarray(getattr(best, name))
+        for name in _RESULTS
+        if hasattr(best, name) and name not in assets.values
+    }
+    write_plan(assets, results, output)
+    used = ", ".join(f"{name} from {assets.table.label(i)}" for name, i in assets.positions.items())
+    how = f"{assets.table.source}" + ", with decimal commas" * (assets.decimal == ",")
+    lines = [
+        f"Read {len(assets.rows):,} rows ({how}): {used}.",
+        str(best),
+        *([f"Wrote {output}."] if output else []),
+    ]
+    click.echo("\n".join(lines), err=not output)
+
+
+def _command(name: str, kind: type[tstar.Policy]) -> click.Command:
+    options = [
+        click.Argument(["file"]),
+        *arguments.field_options(kind),
+        click.Option(
+            ["-o", "--output"],
+            metavar="FILE",
+            help="Write the plan as .csv, .tsv or .xlsx. Without it, print CSV.",
+        ),
+        click.Option(
+            ["--column"], multiple=True, metavar="PARAMETER=NAME", help="The column that holds a parameter."
+        ),
+        *arguments.table_options(),
+    ]
+    text = f"{arguments.summary(kind)}\n\nEach parameter comes from a column of its name, or from an option if all assets share it."
+    return click.Command(
+        name, params=options, callback=lambda **given: _plan(kind, given), help=text, short_help=kind.title
+    )
+
+
+def fleet_group() -> click.Group:
+    commands = [_command(name, kind) for name, kind in arguments.policies().items()]
+    return click.Group("fleet", commands, help="Plan for every asset in a table, keeping its other columns.")

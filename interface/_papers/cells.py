@@ -1,0 +1,51 @@
+"""One published figure, beside ours."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
+
+
+class Known(NamedTuple):
+    """Why a figure differs, and how large a difference that explains."""
+
+    reason: str
+    within: float
+
+
+@dataclass(frozen=True)
+class Cell:
+    table: str
+    label: str
+    published: str
+    """As printed: a number, inf, a bound such as <21, or a word."""
+    ours: float | str
+    known: Known | None = None
+    error: float = 0.0
+    """The standard error of ours, if it comes from a simulation."""
+
+    @property
+    def _gap(self) -> float:
+        if isinstance(self.ours, str):
+            return 0.0 if self.ours == self.published else math.inf
+        bound = float(self.published.lstrip("<>"))
+        inside = {"<": self.ours < bound, ">": self.ours > bound}.get(self.published[0], self.ours == bound)
+        return 0.0 if inside else abs(self.ours - bound)
+
+    @property
+    def agrees(self) -> bool:
+        """Ours rounds to the printed digits."""
+        if self._gap in (0, math.inf) or self.published[0] in "<>":
+            return self._gap == 0
+        last_digit = 10.0 ** int(Decimal(self.published).as_tuple().exponent)
+        return self._gap <= 0.5000001 * last_digit + 2 * self.error
+
+    @property
+    def explained(self) -> bool:
+        return not self.agrees and self.known is not None and self._gap <= self.known.within + 3 * self.error
+
+    @property
+    def shown(self) -> str:
+        if isinstance(self.ours, str):
+            return self.ours
+        return f"{self.ours:.4f} ± {self.error:.4f}" if self.error else f"{self.ours:.6g}"
