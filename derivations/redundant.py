@@ -5,14 +5,17 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sympy import Expr, Integral
+from sympy import Expr, Ge, Integral, S, factor_terms
 
 from ..numeric.floats import Array
 from ..numeric.laws import sampler
+from ..symbolic.engine import Model
 from ..symbolic.fields import Parameter
 from ..symbolic.life import Lifetime
 from ..symbolic.named import AbstractLife
+from ..symbolic.narrator import C, Narrator
 from ..symbolic.values import COUNT
+from ..symbolic.variables import T as planned_age
 from ..symbolic.variables import t
 from . import sources
 from .observed import AlsoOnData
@@ -169,6 +172,15 @@ class RedundantReplacement(AlsoOnData):
             self.life, self.units, self.preventive_cost, self.failure_cost, T, rng, count
         )
         return self.fixed_cost + self.units * self.acquisition_cost + costs, lengths
+
+    def _say_more(self, narrator: Narrator, model: Model) -> None:
+        lifetime = model.lives["s"].mean()
+        at_once = model.cost.xreplace({planned_age: S.Zero})
+        sentence = (
+            "If $c_f \\ge c_p$, a cycle costs at least $K(0)$ and lasts on average at most the system's mean life. That is "
+            "concave in $n$, so the search for the best number of units can stop once this bound rises past the best rate found:"
+        )
+        narrator.say(sentence, Ge(C(planned_age), factor_terms(at_once) / lifetime, evaluate=False))
 
     def _failure_probability(self, T: Any) -> Any:
         """The cost of a cycle in which nothing but a system failure costs anything."""

@@ -132,7 +132,7 @@ class Solution(Printed):
         ages = np.asarray(self.T, float)
         finite = ages[np.isfinite(ages)]
         lines = [
-            f"{np.size(self.cost_rate):,} assets; {ages.size - finite.size:,} ages are inf (never replace)."
+            f"{np.size(self.cost_rate):,} assets; never replacing is best for {ages.size - finite.size:,}."
         ]
         if finite.size:
             lines.append(f"Finite ages run from {figure(finite.min())} to {figure(finite.max())}.")

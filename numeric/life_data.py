@@ -13,7 +13,7 @@ MAX_ROWS = 20_000_000
 
 
 def _column(name: str, values: Any, length: int | None = None) -> Array:
-    if hasattr(values, "__len__") and len(values) > MAX_ROWS:
+    if getattr(values, "ndim", 1) and hasattr(values, "__len__") and len(values) > MAX_ROWS:
         raise ValueError(f"{name} has {len(values):,} values, past the limit of {MAX_ROWS:,}")
     column = np.asarray(checked(name, values, NONNEGATIVE), float)
     if length is not None and not column.ndim:

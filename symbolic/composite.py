@@ -171,7 +171,8 @@ class Parallel(Lifetime):
         trend = self.unit._trend()
         if trend is None or trend.peaked:
             return None
-        never_falls = sympy.And(*(sign >= 0 for sign in trend.signs))
+        parts = (sign.as_coeff_Add() for sign in trend.signs)
+        never_falls = sympy.And(*(varying >= -constant for constant, varying in parts))
         return Trend((Add(*trend.signs) + self.units - 1,), trend.known & never_falls)
 
     def _landmarks(self) -> list[Landmark]:

@@ -94,6 +94,12 @@ class Model:
         if ratios and all(ratio.is_number for ratio in ratios):
             left = Add(*(ratio * part for ratio, part in zip(ratios, terms, strict=True)))
             return sympy.Eq(left, _shortest(constant) / weights[0], evaluate=False)
+        if len(weights) == 1 and self.cost.has(sympy.Integral) and (start := self._start) is not None:
+            # K = K(0) + ∫ηV', so the constant part of η drops out.
+            (part,), s = (part for part in self.marginal_terms if part != 1), running_age()
+            accrued = sympy.Integral((part * self.length_slope).xreplace({T: s}), (s, 0, T))
+            left = part * self.length - named.named_integrals(accrued)
+            return sympy.Eq(left, start / weights[0], evaluate=False)
         if len(weights) > 1 and self.length != T:
             left = self.marginal_cost * self.length - Add(
                 *(w * part for part, w in by_varying_part(cost, T).items() if part != 1)
@@ -101,6 +107,14 @@ class Model:
         else:
             left = Add(*(_shortest(weight) * part for part, weight in terms.items()))
         return sympy.Eq(left, constant, evaluate=False)
+
+    @property
+    def _start(self) -> Expr | None:
+        """K(0), if it is plain to see and V(0) = 0."""
+        running = sympy.Tuple(self.cost, self.length).atoms(sympy.Integral)
+        empty = {integral: S.Zero for integral in running if integral.limits[-1][1:] == (0, T)}
+        cost, length = (part.xreplace(empty).xreplace({T: S.Zero}) for part in (self.cost, self.length))
+        return cost if length == 0 and not cost.has(sympy.nan, sympy.zoo, sympy.Integral) else None
 
     @cached_property
     def trend(self) -> Trend | None:

@@ -28,7 +28,9 @@ class Leaf:
         """The same parameter of the numbered member of a list."""
         stem, _, subscript = self.symbol.name.partition("_")
         symbol = sympy.Symbol(f"{stem}_{subscript}{label}", **self.symbol.assumptions0)
-        return replace(self, name=f"{self.name}_{label}", symbol=symbol, meaning=f"{self.meaning} ({label})")
+        return replace(
+            self, name=f"{self.name}_{label}", symbol=symbol, meaning=f"{self.meaning} (no. {label})"
+        )
 
 
 class Field:

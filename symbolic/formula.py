@@ -13,8 +13,8 @@ from .named import Named
 from .parametrised import Parametrised
 from .piecewise import as_piecewise
 from .values import NONNEGATIVE, POSITIVE, REAL, Domain, Value, checked, is_symbolic, tidy
-from .variables import with_own_variables
 from .variables import t as age
+from .variables import with_own_variables
 
 CHECKED_AGES = np.unique(np.concatenate([np.logspace(-100, 100, 1001), np.logspace(-9, 12, 2101)]))
 """Where a user's formula is checked for sense."""

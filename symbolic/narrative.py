@@ -31,6 +31,8 @@ def _for_a_proper_law(expr: Expr) -> Expr | None:
 
     def limit(part: Expr) -> Expr:
         values = {named.Survival: S.Zero, named.Distribution: S.One}
+        if isinstance(part, sympy.exp):
+            values[named.CumulativeHazard] = oo
         part = part.xreplace({q: values[type(q)] for q in part.atoms(*values) if q.args[0] == T})
         return (
             part.xreplace({T: oo})
@@ -78,7 +80,14 @@ def say_general(narrator: Narrator, model: Model) -> dict[str, Any]:
 
     narrator.section = "The optimality condition"
     slopes = (
-        named.with_densities(Add(*(w * p for p, w in named.by_varying_part(x.diff(T), T).items())))
+        named.with_densities(
+            Add(
+                *(
+                    w.expand().factor() * sympy.powsimp(p, combine="exp")
+                    for p, w in named.by_varying_part(x.diff(T), T).items()
+                )
+            )
+        )
         for x in (model.cost, model.length)
     )
     uses_density = model.cost.diff(T).has(named.Density)
@@ -94,7 +103,7 @@ def say_general(narrator: Narrator, model: Model) -> dict[str, Any]:
     say("The quotient rule then reads", equation(primed(C)(T), derivative_of_rate()))
     say("So at an interior optimum the marginal cost equals the cost rate,", equation(ETA(T_STAR), C(T_STAR)))
     say(
-        "Multiplying by $V$ and gathering the constants on the right reduces this to",
+        "Multiplying by $V$ and rearranging reduces this to",
         _at_optimum(model.reduced_condition),
     )
     say("At that age the cost rate is", _at_optimum(equation(C(T), model.marginal_cost)))
@@ -157,12 +166,12 @@ def say_particular(narrator: Narrator, analysis: Analysis) -> dict[str, Any]:
     narrator.say_laws(model, analysis.explicit, [model.cost, model.length])
     condition = analysis.condition
     if (
-        not fits(condition, 1.6)
+        not fits(condition, 1.3)
         or condition.has(named.RenewalCount)
         or any(life.definition for life in model.lives.values())
     ):
         condition = model.reduced_condition
-    elif condition != model.reduced_condition:
+    elif analysis.closed_form and condition != model.reduced_condition:
         say("The optimality condition becomes", _at_optimum(condition))
     if analysis.limit_rate is not None and fits(analysis.limit_rate, 0.9):
         say("Never replacing costs", equation(C(oo), analysis.limit_rate))
@@ -180,7 +189,7 @@ def say_particular(narrator: Narrator, analysis: Analysis) -> dict[str, Any]:
             sympy.Lt(T_STAR, oo, evaluate=False),
         )
     elif finite_when is not None:
-        exactly = "exactly when" if trend and trend.known == sympy.true and len(trend.signs) == 1 else "if"
+        exactly = "exactly when" if trend and trend.is_exact else "if"
         say(
             f"The marginal cost rises and overtakes the cost rate, so that the optimum is finite and unique, {exactly}",
             finite_when,

@@ -27,7 +27,12 @@ _FUNCTION_MEANINGS = {
     "D": "expected number of shocks",
     **{kind.letter: kind.meaning for kind in named.Named.__subclasses__()},
 }
-_OWNERS = {"s": " of the system", "u": " of a used unit"}
+_OWNERS = {
+    "s": " of the system",
+    "u": " of a used unit",
+    "i": " in stage i",
+    "si": " of the system in stage i",
+}
 _SPECIAL_MEANINGS = {
     Phi: (Phi(sympy.Symbol("z")), "standard normal distribution function"),
     sympy.gamma: (sympy.gamma(sympy.Symbol("z")), "gamma function"),
@@ -151,11 +156,10 @@ class Narrator:
             for symbol, meaning in self.meanings.items()
             if everything.has(symbol) or symbol.is_Function
         }
-        rows |= {
-            self._shown(leaf.symbol): leaf.meaning
-            for leaf in self.leaves
-            if self._shown(leaf.symbol) in symbols
-        }
+        for leaf in self.leaves:
+            if (symbol := self._shown(self._pinned.get(leaf.symbol, leaf.symbol))) in symbols:
+                shared = rows.get(symbol, "").partition(" (no.")[0] == leaf.meaning.partition(" (no.")[0]
+                rows[symbol] = leaf.meaning.partition(" (no.")[0] if shared else leaf.meaning
         explained = {symbol.func.__name__ for symbol in rows if symbol.is_Function}
         names = {
             f.func.__name__.rstrip("'") for f in everything.atoms(sympy.core.function.AppliedUndef)
@@ -163,8 +167,9 @@ class Narrator:
         for stem, meaning in _FUNCTION_MEANINGS.items():
             for name in sorted(name for name in names if name.partition("_")[0] == stem):
                 label = name.partition("_")[2]
-                owner = _OWNERS.get(label, f" ({label})" if label else "")
-                rows[sympy.Function(name)(T if stem in ("K", "V", "C", "eta") else t)] = meaning + owner
+                owner = _OWNERS.get(label, f" (no. {label})" if label else "")
+                owned = meaning.removesuffix(" of a cycle") if label else meaning
+                rows[sympy.Function(name)(T if stem in ("K", "V", "C", "eta") else t)] = owned + owner
         for symbol in sorted(symbols, key=str):
             if symbol.name.startswith("MTTF"):
                 rows[symbol] = "mean life" + _OWNERS.get(symbol.name[5:], "")

@@ -12,7 +12,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 
 from .special import Phi
 
-LINE_WIDTH = 66.0
+LINE_WIDTH = 82.0
 """In characters of running mathematics. Documents also shrink any line that this estimate lets through."""
 
 _GREEK = {
@@ -197,7 +197,7 @@ class Printer(LatexPrinter):
                 for f in factors
             ]
             between = [
-                r" \cdot " if self.figures and re.match(r"[0-9]|\{[0-9]", text) else r"\,"
+                r" \cdot " if self.figures and re.match(r"(\{|\\left\()*-?[0-9]", text) else r"\,"
                 for text in texts[1:]
             ]
             return texts[0] + "".join(gap + text for gap, text in zip(between, texts[1:], strict=True))
@@ -237,10 +237,10 @@ class Printer(LatexPrinter):
 
 def ordered_factors(product: Expr) -> list[Expr]:
     def rank(factor: Expr) -> int:
-        if factor.is_number:
-            return 0
         if factor.has(sympy.Integral, sympy.Sum):
             return 5
+        if factor.is_number and not factor.atoms(AppliedUndef):
+            return 0
         varies = any(symbol.name in ("t", "T", "s", "T^*") for symbol in factor.free_symbols)
         return 4 if factor.atoms(sympy.Function) else 3 if varies else 2 if factor.is_Add else 1
 

@@ -22,11 +22,20 @@ class Trend:
 
     @property
     def rises_when(self) -> sympy.Basic:
-        signs = [_without_positive_factors(sign) for sign in self.signs]
+        """A sufficient condition, with the factors of each sign taken one by one: β > 1 and c_f > c_p."""
+        signs = list(dict.fromkeys(map(_without_positive_factors, self.signs)))
         if len(signs) == 1:
-            return self.known & positive(signs[0])
-        some = sympy.Or(*(sign > 0 for sign in signs))
+            coefficient, factors = signs[0].as_coeff_mul()
+            factors = (coefficient * factors[0], *factors[1:]) if factors else (coefficient,)
+            return sympy.And(self.known, *map(positive, factors))
+        some = sympy.Or(*map(positive, signs))
         return sympy.And(self.known, some, *(sign >= 0 for sign in signs))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether `rises_when` is necessary too."""
+        signs = set(map(_without_positive_factors, self.signs))
+        return self.known == sympy.true and len(signs) == 1 and len(signs.pop().as_coeff_mul()[1]) < 2
 
 
 def combined(trends: list[Trend | None]) -> Trend | None:

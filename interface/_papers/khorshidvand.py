@@ -60,7 +60,7 @@ _SETTINGS = np.array([[10, 30, 50, 70, 90], [1, 3, 5, 7, 9]])
 _GRID = np.arange(1, 61) / 10
 
 _LAST_DIGITS = Known(
-    "The paper's last digits differ from Eqs. (1)–(5) by less than one part in 10,000.", 0.03
+    "The paper's last digits differ from Eqs. (1)–(5) by less than two parts in 10,000.", 0.03
 )
 _ERLANG = Known(
     "Table 5 does not follow from Eqs. (4) and (5) with the Erlang law. Using the exponential law in the "

@@ -172,10 +172,10 @@ def _quoted_cells() -> Iterator[Cell]:
             _redundant(2, 1, units=units), _redundant(2, 1, units=units + 1), "failure_cost", (3, 100)
         )
         yield Cell("Quoted", f"4.1: Cf from which {units + 1} units pay", printed, threshold, _ROUNDED_UP)
-    planned = next(
-        cost for cost in range(2, 100) if _redundant(0.9, 1, failure_cost=cost).solve().T < math.inf
-    )
-    yield Cell("Quoted", "4.2: first whole Cf at which planning pays", "12", planned)
+    costs = np.arange(1100, 1400) / 100
+    planned = float(costs[np.isfinite(_redundant(0.9, 1, failure_cost=costs).solve().T)][0])
+    whole = Known("The paper gives the last whole cost at which running to failure is best.", 1)
+    yield Cell("Quoted", "4.2: Cf from which planning pays", "12", planned, whole)
     policy = _sequence(cost_growth=1.5)
     stagewise, joint = policy.solve(method="stagewise"), policy.solve()
     yield Cell("Quoted", "4.4: best n", "2", stagewise.units)
