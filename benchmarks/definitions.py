@@ -82,7 +82,10 @@ class Law:
             (H1, h1), (H2, h2) = first.float_hazards(t), second.float_hazards(t)
             early = -np.log1p(share * np.expm1(-H1) + (1 - share) * np.expm1(-H2))
             H = np.where(early < 1, early, -np.logaddexp(np.log(share) - H1, np.log(1 - share) - H2))
-            return H, sum(np.where(Hi - H > 100, 0, w * np.exp(H - Hi) * hi) for w, Hi, hi in ((share, H1, h1), (1 - share, H2, h2)))
+            return H, sum(
+                np.where(Hi - H > 100, 0, w * np.exp(H - Hi) * hi)
+                for w, Hi, hi in ((share, H1, h1), (1 - share, H2, h2))
+            )
         if self.name == "LogLinear":
             a, b = self.parameters
             return a * t * special.exprel(b * t), a * np.exp(b * t)
@@ -98,9 +101,15 @@ class Law:
         else:
             shape, scale = self._gamma_form(float)
             law = stats.gamma(shape, scale=scale)
-        H = -law.logsf(t) if self.name == "Lognormal" else np.where((F := law.cdf(t)) < 0.5, -np.log1p(-F), -np.log(law.sf(t)))
+        H = (
+            -law.logsf(t)
+            if self.name == "Lognormal"
+            else np.where((F := law.cdf(t)) < 0.5, -np.log1p(-F), -np.log(law.sf(t)))
+        )
         # Where SciPy's R underflows, the density shows roughly how far gone the law is.
-        return np.where(H < np.inf, H, np.maximum(700, -law.logpdf(t))), np.where(H < 700, np.exp(law.logpdf(t) + H), np.nan)
+        return np.where(H < np.inf, H, np.maximum(700, -law.logpdf(t))), np.where(
+            H < 700, np.exp(law.logpdf(t) + H), np.nan
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +154,9 @@ class Case:
         ratio = sum(F**j for j in range(n))
         eta = extra * n * F ** (n - 1) * h / ratio
         if self.shocks:
-            eta += hazards(self.shocks, t)[1] * n * (v["repair_cost"] + (n - 1) * R * v["service_cost"]) / ratio
+            eta += (
+                hazards(self.shocks, t)[1] * n * (v["repair_cost"] + (n - 1) * R * v["service_cost"]) / ratio
+            )
         return R * ratio, eta
 
     @lru_cache(maxsize=2)  # noqa: B019
@@ -169,7 +180,10 @@ class Case:
         edges, cost, length = self.float_scan(scale)
         end = mp.log(T)
         usable = (edges < end) & np.isfinite(cost)
-        edges, moved = edges[usable], [np.cumsum(np.abs(np.diff(x[usable], prepend=x[0]))) for x in (cost, length)]
+        edges, moved = (
+            edges[usable],
+            [np.cumsum(np.abs(np.diff(x[usable], prepend=x[0]))) for x in (cost, length)],
+        )
         marks = {edges[0]}
         for series in moved:
             shares = np.array([1e-12, 1e-6, 1e-2, 0.3, 0.7, 0.99, 1 - 1e-6, 1 - 1e-12])
@@ -182,7 +196,9 @@ class Case:
             running, eta = self.slopes(age := mp.exp(u))
             return mp.mpc(running * eta / sizes[0], running / sizes[1]) * age
 
-        total = sum(mp.quad(both, pair, method="gauss-legendre") for pair in pairwise([*map(mp.mpf, marks), end]))
+        total = sum(
+            mp.quad(both, pair, method="gauss-legendre") for pair in pairwise([*map(mp.mpf, marks), end])
+        )
         return self.fixed_cost(number) + total.real * sizes[0], total.imag * sizes[1]
 
     def optimum(self, near, scale):
@@ -200,3 +216,19 @@ class Case:
 
         T = start * mp.exp(mp.findroot(gap, (0, mp.mpf(1e-9))))
         return T, mp.fdiv(*at(T))
+
+
+def weibull_renewal(shape, age):
+    """M(t) by the series of Smith and Leadbetter (1963), in mpmath."""
+    with mp.workdps(60):
+        moments, coefficients, total = [], [], mp.zero
+        for k in range(1, 40 + int(4 * age**shape)):
+            moments.append(mp.gamma(k * mp.mpf(shape) + 1) / mp.factorial(k))
+            coefficients.append(moments[-1] - mp.fdot(moments[:-1], coefficients[::-1]))
+            total -= (
+                (-1) ** k
+                * coefficients[-1]
+                * mp.mpf(age) ** (k * mp.mpf(shape))
+                / mp.gamma(k * mp.mpf(shape) + 1)
+            )
+        return float(total)

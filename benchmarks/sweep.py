@@ -27,7 +27,11 @@ def _law(rng, name, scale):
     if name == "Mixture":
         first, second = (_law(rng, rng.choice(LAWS[:3]), scale * _between(rng, 0.05, 20)) for _ in range(2))
         return Law(name, (int(rng.integers(1, 64)) / 64, first, second))
-    shape = 1 + _between(rng, 1e-4, 0.1) * rng.choice([-1, 1, 1]) if rng.random() < 0.2 else _between(rng, 0.3, 40)
+    shape = (
+        1 + _between(rng, 1e-4, 0.1) * rng.choice([-1, 1, 1])
+        if rng.random() < 0.2
+        else _between(rng, 0.3, 40)
+    )
     parameters = {
         "Weibull": (shape, scale),
         "Gamma": (shape := shape * rng.choice([1, 1, 8]), scale / shape),
@@ -35,7 +39,10 @@ def _law(rng, name, scale):
         "Exponential": (1 / scale,),
         "Lognormal": (math.log(scale), _between(rng, 0.03, 2.5)),
         "TruncatedNormal": (scale * rng.choice([1, 1, 1, -1]), scale * _between(rng, 0.15, 3) ** 1.5),
-        "LogLinear": (_between(rng, 1e-3, 1) / scale, _between(rng, 1e-6, 10) / scale * rng.choice([1, 1, 1, 1, 0])),
+        "LogLinear": (
+            _between(rng, 1e-3, 1) / scale,
+            _between(rng, 1e-6, 10) / scale * rng.choice([1, 1, 1, 1, 0]),
+        ),
     }
     return Law(str(name), tuple(map(float, parameters[name])))
 
@@ -45,7 +52,10 @@ def draw(index):
     rng = np.random.default_rng([2718, index])
     policy, scale, cheap = POLICIES[index % 5], _between(rng, 1e-6, 1e9), _between(rng, 1e-3, 1e3)
     law = _law(rng, LAWS[index // 5 % 8], scale)
-    dear = cheap * rng.choice([_between(rng, 0.3, 1), 1 + _between(rng, 0.01, 1), _between(rng, 2, 100), _between(rng, 100, 1e6)], p=[0.05, 0.2, 0.5, 0.25])
+    dear = cheap * rng.choice(
+        [_between(rng, 0.3, 1), 1 + _between(rng, 0.01, 1), _between(rng, 2, 100), _between(rng, 100, 1e6)],
+        p=[0.05, 0.2, 0.5, 0.25],
+    )
     values, shocks = {"preventive_cost": cheap, "failure_cost": float(dear)}, None
     if policy == "MinimalRepair":
         values = {"replacement_cost": cheap, "repair_cost": cheap * _between(rng, 1e-2, 1e4)}
@@ -54,10 +64,20 @@ def draw(index):
     if policy == "RedundantReplacement":
         values |= {"acquisition_cost": cheap * _between(rng, 0.01, 20), "units": int(_between(rng, 1, 60))}
     if policy == "MixedRepair":
-        values |= {"repair_cost": cheap * _between(rng, 0.01, 10), "replace_probability": _between(rng, 0.01, 1)}
+        values |= {
+            "repair_cost": cheap * _between(rng, 0.01, 10),
+            "replace_probability": _between(rng, 0.01, 1),
+        }
     if policy == "ShockReplacement":
-        shocks = Law("LogLinear", (_between(rng, 0.1, 10) / scale, _between(rng, 0.01, 2) / scale * rng.choice([1, 1, 0, -1])))
-        values |= {"repair_cost": cheap * _between(rng, 0.01, 3), "service_cost": cheap * 0.1, "units": int(rng.integers(1, 5))}
+        shocks = Law(
+            "LogLinear",
+            (_between(rng, 0.1, 10) / scale, _between(rng, 0.01, 2) / scale * rng.choice([1, 1, 0, -1])),
+        )
+        values |= {
+            "repair_cost": cheap * _between(rng, 0.01, 3),
+            "service_cost": cheap * 0.1,
+            "units": int(rng.integers(1, 5)),
+        }
     return Case(policy, law, values, shocks), scale
 
 
@@ -82,7 +102,9 @@ def fault(index):
             if above * V - K > 1e-13 * abs(K) * (not closed):
                 return "T is inf, but the cost rate is rising at the largest float"
             # With no end to the cycle, C may still be far above its limit there.
-            agrees = best.cost_rate <= K / V * (1 + 1e-9) if V > 1e300 else abs(K / V / best.cost_rate - 1) < 1e-9
+            agrees = (
+                best.cost_rate <= K / V * (1 + 1e-9) if V > 1e300 else abs(K / V / best.cost_rate - 1) < 1e-9
+            )
             return None if agrees else f"the limit is {best.cost_rate}, and mpmath gives {mp.nstr(K / V, 12)}"
         if abs(K / V / best.cost_rate - 1) > 1e-9:
             return f"the cost rate is {best.cost_rate}, and mpmath gives {mp.nstr(K / V, 12)}"
@@ -95,7 +117,9 @@ def main(count):
     for index, problem in enumerate(faults):
         if problem:
             print(f"case {index}: {problem}\n    {draw(index)[0].build()}")
-    print(f"{faults.count(None):,} of {count:,} cases are right: {dict(Counter(draw(i)[0].policy for i in range(count)))}")
+    print(
+        f"{faults.count(None):,} of {count:,} cases are right: {dict(Counter(draw(i)[0].policy for i in range(count)))}"
+    )
     return any(faults)
 
 

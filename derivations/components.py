@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import sympy
@@ -16,7 +16,7 @@ from ..symbolic.derivation import Derivation
 from ..symbolic.fields import Choice, Parameter, Parts
 from ..symbolic.life import life_field
 from ..symbolic.parametrised import Parametrised
-from ..symbolic.values import Value
+from ..symbolic.values import Value, exact, is_symbolic
 from . import sources
 from .minimal_repair import MinimalRepair
 from .policy import Policy
@@ -114,6 +114,31 @@ class GroupReplacement(ComponentPolicy):
     title = "Group replacement"
     assumptions = ("All components are replaced together at fixed intervals, for one setup cost.",)
     _decision = "Replace all components together every {T}, and repair each failure in between."
+
+    def _with_prices(self) -> Self:
+        """The same problem with the downtime costs added in. In series each price has a term for every
+        component, so the formulas would otherwise grow as the square of their number."""
+        if self.structure == "parallel" or len(self.components) < 4 or any(map(is_symbolic, self._flat)):
+            return self
+        whole = self._with_values(
+            v if isinstance(v, np.ndarray) or self._fleet else exact(v) for v in self._flat
+        )
+        parts = [
+            Component(part.life, repair_cost=whole._repair_price(part), replacement_cost=0)
+            for part in whole.components
+        ]
+        return self._with(
+            components=parts, structure="parallel", setup_cost=whole._replacement_price(whole.components)
+        )
+
+    def _optimum(self, digits: int | None) -> Optimum:
+        return Policy._optimum(self._with_prices(), digits)
+
+    def _curve(self, name: str, T: Value) -> Any:
+        return Policy._curve(self._with_prices(), name, T)
+
+    def _verify_one(self, solution: Solution) -> Verification:
+        return Policy._verify_one(self._with_prices(), solution)
 
     def cycle_cost(self, T: Expr) -> Expr:
         return self._cost_of(self.components, T)

@@ -22,7 +22,7 @@ _MOST_PHASES_WRITTEN_OUT = 4
 def pinned_shapes(policy: Policy) -> dict[sympy.Symbol, Expr]:
     """Parameters that are fixed before deriving, because closed forms depend on them.
 
-    These are a gamma law's small whole shape, and a Weibull shape that several components share.
+    These are a gamma law's small whole shape, a growth of 0, and a Weibull shape that several components share.
     """
     leaves = policy._leaves()
     pinned = {
@@ -33,6 +33,7 @@ def pinned_shapes(policy: Policy) -> dict[sympy.Symbol, Expr]:
         and not is_symbolic(leaf.value)
         if float(leaf.value) in range(1, _MOST_PHASES_WRITTEN_OUT + 1)
     }
+    pinned |= {leaf.symbol: tidy(0) for leaf in leaves if leaf.name.endswith("growth") and leaf.value == 0}
     shapes = (
         [leaf for leaf in leaves if leaf.meaning.startswith("Weibull shape")]
         if "components" in policy._values
@@ -101,17 +102,9 @@ def expression(policy: Policy, name: str, at: Value) -> Expr:
     narrator, model = Narrator(policy._leaves(), pinned), policy._model(pinned)
     if at == oo and name == "cost_rate":
         return derive(policy).limit_rate
-    formula = narrator.public(model.textbook(getattr(model, name)))
+    formula = model.textbook(getattr(model, name))
     if at in (0, oo):
         analysis = analysis_of(policy, pinned) if at == oo else None
-        limit = analysis and analysis.limit(model.marginal_cost)
-        return sympy.Limit(formula, T, at) if limit is None else narrator.public(limit)
-    return formula.subs(T, at) if not formula.has(sympy.erfc) else _keeping_erfc(formula, at)
-
-
-def _keeping_erfc(formula: Expr, at: Expr) -> Expr:
-    """SymPy would rewrite erfc(−x) as 2 − erfc(x), which cancels in the tail."""
-    held = sympy.Function("held")
-    return (
-        formula.replace(sympy.erfc, held).subs(T, at).replace(held, lambda x: sympy.erfc(x, evaluate=False))
-    )
+        limit = analysis and analysis.limit(getattr(model, name))
+        return sympy.Limit(narrator.public(formula), T, at) if limit is None else narrator.public(limit)
+    return narrator.public(formula, {T: at})

@@ -117,7 +117,7 @@ def fit(law: type[Lifetime] | Lifetime, data: LifeData) -> Lifetime:
     >>> from tstar import LifeData, Weibull, fit
     >>> life = fit(Weibull, LifeData([31, 44, 52, 58, 58, 63, 67, 71, 76, 80, 88, 103]))
     >>> round(life.shape, 3), round(life.standard_errors["shape"], 3), round(life.aic, 2)
-    (3.877, 0.854, 108.39)
+    (3.88, 0.862, 108.38)
     """
     if law is Mixture:
         raise ValueError("say what is mixed, as in fit(Mixture([Weibull(), Weibull()]), data)")

@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Integral, exp, sympify
+from sympy import Expr, exp, sympify
 
 from ..numeric.compile import compiled
 from ..numeric.floats import Array
 from ..numeric.laws import sampler
 from ..symbolic.fields import Parameter
 from ..symbolic.formula import AgeDependent, Formula
+from ..symbolic.integrals import Area, running_age
 from ..symbolic.values import PROBABILITY
-from ..symbolic.variables import running_age, t
+from ..symbolic.variables import t
 from . import sources
 from .policy import Policy
 
@@ -62,16 +63,16 @@ class MixedRepair(Policy):
     def _not_yet_replaced(self, age: Expr) -> Expr:
         p, s = sympify(self.replace_probability), running_age()
         if p.has(t):
-            return exp(-Integral(p.xreplace({t: s}) * self.life.hazard(s), (s, 0, age)))
+            return exp(-Area(p.xreplace({t: s}) * self.life.hazard(s), (s, 0, age)))
         return self.life.sf(age) if p == 1 else exp(-p * self.life.cumulative_hazard(age))
 
     def cycle_cost(self, T: Expr) -> Expr:
         p, S = self.replace_probability, self._not_yet_replaced
         per_failure = p * self.failure_cost + (1 - p) * self.repair_cost
-        return self.preventive_cost * S(T) + Integral(per_failure * self.life.hazard(t) * S(t), (t, 0, T))
+        return self.preventive_cost * S(T) + Area(per_failure * self.life.hazard(t) * S(t), (t, 0, T))
 
     def cycle_length(self, T: Expr) -> Expr:
-        return Integral(self._not_yet_replaced(t), (t, 0, T))
+        return Area(self._not_yet_replaced(t), (t, 0, T))
 
     def simulate_cycles(self, T: float, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         probability, repair_cost = (

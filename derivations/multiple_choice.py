@@ -14,8 +14,8 @@ from ..numeric.optimise import Optimum
 from ..numeric.verification import Check
 from ..symbolic.derivation import Derivation
 from ..symbolic.fields import Parameter
+from ..symbolic.integrals import running_age
 from ..symbolic.values import AGE, Value, checked, is_symbolic
-from ..symbolic.variables import running_age
 from . import sources
 from .block import BlockReplacement, simulate_block
 from .minimal_repair import MinimalRepair
@@ -142,7 +142,7 @@ class MultipleChoiceBlock(SeveralDecisions):
             "idle": Plan(idle, inf, inf, inf),
         }
 
-    def _best_plans(self) -> tuple["Plan", dict[str, "Plan"], float]:
+    def _best_plans(self) -> tuple["Plan", dict[str, "Plan"], float, tuple[str, ...]]:
         from ..numeric.choice_search import Plan, polished
 
         limits = self._unscheduled()
@@ -155,7 +155,7 @@ class MultipleChoiceBlock(SeveralDecisions):
         )._optimum(None)
         cases = {"plain block": Plan(block.cost_rate, block.T, 0.0, 0.0)}
         rivals = {
-            "new or used": [cases["plain block"], limits["used"]],
+            "new or used": [cases["plain block"]],
             "idle only": [limits["idle"]],
             "new or idle": [cases["plain block"], limits["idle"]],
         }
@@ -169,7 +169,7 @@ class MultipleChoiceBlock(SeveralDecisions):
                         "cost_rate", "array", np.float64(T), *numbers, np.float64(delta1), np.float64(delta2)
                     )
                 )
-            if math.isnan(rate):
+            if not math.isfinite(rate):
                 raise ValueError(
                     f"the cost rate cannot be computed at T = {T:g}, delta1 = {delta1:g}, delta2 = {delta2:g}"
                 )
@@ -187,8 +187,18 @@ class MultipleChoiceBlock(SeveralDecisions):
         for case, known in rivals.items():
             cases[case] = best_of(case, known + ([cases["idle only"]] if case == "new or idle" else []))
         best = best_of("any", list(cases.values()))
+        notes: tuple[str, ...] = ()
+        if limits["used"].cost_rate < best.cost_rate * (1 - 1e-9):
+            notes = (
+                "The hazard does not keep rising, so very old units make the cheapest spares. Short of that limit, the best "
+                f"plan found costs {figure(best.cost_rate)}, with T = {figure(best.T)}, delta1 = {figure(best.delta1)} and delta2 = {figure(best.delta2)}.",
+            )
+        best, cases["new or used"] = (
+            min(plan, limits["used"]) if plan.cost_rate != limits["used"].cost_rate else plan
+            for plan in (best, cases["new or used"])
+        )
         order = ("plain block", "new or used", "new or idle", "idle only")
-        return best, {case: cases[case] for case in order}, min(limits.values()).cost_rate
+        return best, {case: cases[case] for case in order}, min(limits.values()).cost_rate, notes
 
     def solve(self, *, digits: int | None = None) -> ChoiceSolution:
         """Find the best (T, delta1, delta2), with no starting point. The cost rate is good to 1e-6 or better."""
@@ -197,9 +207,10 @@ class MultipleChoiceBlock(SeveralDecisions):
                 "digits= is not available here: the cost rate nests renewal functions, known in floats only"
             )
         found = [member._best_plans() for member in self._members()]
-        columns = np.transpose([(*best, limit) for best, _, limit in found]).reshape(5, *self._fleet)
+        columns = np.transpose([(*best, limit) for best, _, limit, _ in found]).reshape(5, *self._fleet)
         rate, T, delta1, delta2, limit = columns if self._fleet else columns.tolist()
         findings = self._findings(Optimum(T, rate, limit, True), None) | {"method": _METHOD}
+        findings["notes"] += () if self._fleet else found[0][3]
         return ChoiceSolution(
             **findings, delta1=delta1, delta2=delta2, special_cases=None if self._fleet else found[0][1]
         )

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr
 
 from ..symbolic.formula import Formula, FormulaField
-from ..symbolic.variables import running_age
+from ..symbolic.integrals import Area, running_age
 from .policy import Policy
 
 
@@ -74,7 +74,7 @@ class RenewalReward(Policy):
         if (start := survival.subs(t, 0).doit()).is_comparable and abs(start - 1) > 1e-12:
             raise ValueError(f"survival must be 1 at age 0, got {start}")
         s = running_age()
-        cost, length = (sympy.Integral(rate.subs(t, s), (s, 0, t)) for rate in (eta * survival, survival))
+        cost, length = (Area(rate.subs(t, s), (s, 0, t)) for rate in (eta * survival, survival))
         return cls(fixed_cost + cost, t if survival == 1 else length, t)
 
     def cycle_cost(self, T: Expr) -> Expr:

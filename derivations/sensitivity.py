@@ -15,6 +15,7 @@ from ..numeric.curves import curve
 from ..numeric.floats import differenced
 from ..symbolic import named
 from ..symbolic.fields import Leaf
+from ..symbolic.integrals import Area, running_age
 from ..symbolic.narrator import Narrator
 from ..symbolic.special import readable
 from ..symbolic.variables import T
@@ -86,14 +87,14 @@ def _as_formulas(policy: Policy, bind: bool) -> Sensitivity:
     def explicit(expr: Expr) -> Expr:
         # An integral differentiates more readably than Γ(a, x) does in a; and M must show its parameters.
         expr = expr.replace(
-            named.RestrictedMean, lambda at, label: sympy.Integral(named.Survival(s, label), (s, 0, at))
+            named.RestrictedMean, lambda at, label: Area(named.Survival(s, label), (s, 0, at))
         )
         expr = readable(model.textbook(expr)).xreplace({w: w / sum(weights) for w in weights})
         owned = [leaf.symbol for leaf in leaves if leaf.owner]
         renewals = expr.atoms(named.RenewalCount, named.RenewalDensity)
         return expr.xreplace({node: node.shown().func(node.args[0], *owned) for node in renewals})
 
-    s = named.running_age()
+    s = running_age()
     cost, length, marginal = map(explicit, (model.cost, model.length, model.marginal_cost))
     narrator = Narrator(leaves if bind else [])
     columns: list[dict[str, Any]] = [{}, {}, {}, {}]

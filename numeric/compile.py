@@ -1,18 +1,18 @@
 """Turn SymPy expressions into functions of arrays, of plain floats, or of mpmath numbers."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
 from sympy import Expr
 
 from ..symbolic import special
+from ..symbolic.integrals import Area, outermost, running_age
 from ..symbolic.life import Landmark
 from ..symbolic.piecewise import breakpoints
-from ..symbolic.variables import running_age
 from . import floats, precise, quadrature
 from .floats import Array
 from .precise import PrecisionUnavailable, Real, mp
@@ -54,7 +54,7 @@ def compiled(
         expressions,
         modules=[{}],
         printer=printer,
-        cse=eager and (lambda items: sympy.cse(items, sympy.numbered_symbols("c"), order="none")),
+        cse=eager and printer.shared_subexpressions,
         use_imps=False,
         docstring_limit=0,
     )
@@ -117,14 +117,32 @@ def edge_finder(
     return edges
 
 
+class _Integrand(NamedTuple):
+    """An integral from 0, less its upper limit. Two that differ only in their variables are equal."""
+
+    expr: Expr
+    variable: sympy.Symbol
+    landmarks: tuple[Landmark, ...]
+    around: tuple[float, ...]
+    breaks: tuple[Expr, ...]
+    kind: Kind
+
+    def _key(self) -> Hashable:
+        return Area(self.expr, (self.variable, 0, 1)).as_dummy(), *self[2:]
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Integrand) and self._key() == other._key()
+
+
 def _integral(
     integral: sympy.Integral, kind: Kind, landmarks: Sequence[Landmark]
 ) -> tuple[list[Expr], Callable[..., Any]]:
     """The arguments of an integral, its length first, and the function that evaluates it."""
-    *inner, (variable, low, high) = integral.limits
-    s, length = running_age(), high - low
-    stated = sympy.Integral(integral.function, *inner) if inner else integral.function
-    integrand, around = stated.xreplace({variable: low + s}), quadrature.AROUND_LANDMARK
+    (stated, variable, low, high), s = outermost(integral), running_age()
+    integrand, length, around = stated.xreplace({variable: low + s}), high - low, quadrature.AROUND_LANDMARK
     breaks = []
     if high == sympy.oo and low.free_symbols and not low.free_symbols & (stated.free_symbols - {variable}):
         # A tail. In 1/t it is an integral from 0, which all its lower limits can share.
@@ -138,16 +156,27 @@ def _integral(
     elif low != 0:
         landmarks = ()
     breaks += breakpoints(integrand, s)
-    needed = integrand.free_symbols.union(*(part.free_symbols for mark in landmarks for part in mark))
+    symbols, evaluate = _evaluator(
+        _Integrand(integrand, s, tuple(landmarks), tuple(around), tuple(breaks), kind)
+    )
+    return [length, *symbols], evaluate
+
+
+@lru_cache(maxsize=512)
+def _evaluator(integrand: _Integrand) -> tuple[list[sympy.Symbol], Callable[..., Any]]:
+    """Shared by every formula that has this integral, so that in mpmath it is worked out once."""
+    expr, s, landmarks, around, breaks, kind = integrand
+    needed = expr.free_symbols.union(*(part.free_symbols for mark in landmarks for part in mark))
     symbols = sorted(needed - {s}, key=sympy.default_sort_key)
-    edges = edge_finder(landmarks, breaks, symbols, around)
-    build = _precise_integral if kind == "precise" else _array_integral
-    evaluate = build(integrand, [s, *symbols], landmarks, edges, breaks)
-    return [length, *symbols], _through_arrays(evaluate) if kind == "float" else evaluate
+    edges = edge_finder(landmarks, breaks, symbols, np.array(around))
+    if kind == "precise":
+        return symbols, _precise_integral(expr, [s, *symbols], landmarks, edges, breaks)
+    evaluate = _array_integral(expr, [s, *symbols], landmarks, edges)
+    return symbols, _through_arrays(evaluate) if kind == "float" else evaluate
 
 
 def _array_integral(
-    integrand: Expr, symbols: list[sympy.Symbol], landmarks: Sequence[Landmark], edges: Any, breaks: Any
+    integrand: Expr, symbols: list[sympy.Symbol], landmarks: Sequence[Landmark], edges: Any
 ) -> Callable[..., Any]:
     formula = compiled([integrand], symbols, "array", landmarks)
     decaying = [f for f in sympy.Mul.make_args(integrand) if isinstance(f, sympy.Function)]

@@ -1,7 +1,6 @@
 """Check an optimum by a second route in floats, where mpmath cannot follow."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -33,7 +32,7 @@ def _on_lattice(function: Any, cells: int) -> Any:
 
 
 def _cost_rate(problem: Problem, args: list[Any], cells: int) -> Callable[[float], float]:
-    """C from the stated cycle, with QUADPACK for its integrals and a lattice for M."""
+    """C from the stated cycle, with SciPy's quadrature for its integrals and a lattice for M."""
     cost, length = definition(problem)[:2]
     rate = (cost / length).replace(
         lambda n: isinstance(n, Renewal) and n.order == 0, lambda n: _on_lattice(n.func, cells)(*n.args)
@@ -48,24 +47,25 @@ def _cost_rate(problem: Problem, args: list[Any], cells: int) -> Callable[[float
         [rate.xreplace(dict(zip(integrals, totals, strict=True)))], (T, *symbols, *totals), "array", marks
     )
     inner = [compiled([i.function], (i.limits[0][0], T, *symbols), "array", marks) for i in integrals]
-    guides = np.exp(scan.grid(problem, args, 1)[0][::8])
+    breaks = compiled(problem.breaks, symbols, "array")(*args)
+    guides = np.unique(np.append(np.exp(scan.grid(problem, args, 1)[0][::8]), breaks))
 
     def at(age: float) -> float:
-        end, points = np.float64(age), guides[(guides < age) & (guides > 1e-9 * age)]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", integrate.IntegrationWarning)
-            values = [
-                integrate.quad(
-                    lambda s, f=f: f(np.float64(s), end, *args)[0],
-                    0,
-                    age,
-                    points=points,
-                    epsabs=0,
-                    epsrel=1e-11,
-                    limit=500,
-                )[0]
-                for f in inner
-            ]
+        end, cuts = (
+            np.float64(age),
+            np.concatenate([[0.0], guides[(guides < age) & (guides > 1e-9 * age)], [age]]),
+        )
+        values = [
+            integrate.tanhsinh(
+                lambda s, f=f: f(s, end, *args)[0] + 0 * s,
+                cuts[:-1],
+                cuts[1:],
+                rtol=1e-10,
+                minlevel=3,
+                maxlevel=6,
+            ).integral.sum()
+            for f in inner
+        ]
         return float(outer(end, *args, *map(np.float64, values))[0])
 
     return at
@@ -95,7 +95,11 @@ def against_floats(
         )
         rivals += [age * factor for factor in (0.8, 0.95, 0.99, 1.01, 1.05, 1.25) if interior]
         cheaper = [value for value, margin in map(estimate, rivals) if value < own - margin - doubt]
-    route = "the renewal equation on an even grid" if problem.renewals else "QUADPACK on the definition"
+    route = (
+        "the renewal equation on an even grid"
+        if problem.renewals
+        else "tanh-sinh quadrature of the definition"
+    )
     accuracy = doubt / abs(own) if own else 0.0
     checks = [
         Check(

@@ -108,11 +108,11 @@ def _advance(xp: Any, rules: Rules, search: Search, sample: Sequence[Any]) -> tu
     )
 
     right = (gap > noise) | (gap == math.inf)
-    left = (gap < -noise) | (gap == -math.inf)
+    left = (gap < -noise) | ((gap == -math.inf) & (sample[3] < math.inf))
     if rules.peaked:
         right, left = right | (slope < 0), left & (slope >= 0)
     # Where the formulas break down, retreat towards the side that is known.
-    broken = gap != gap
+    broken = (gap != gap) | ((sample[3] == math.inf) & (gap < 0))
     right, left = right | (broken & (low > -math.inf)), left | (broken & (low == -math.inf))
     low, low_gap = xp.where(left, at, low), xp.where(left, gap, low_gap)
     high, high_gap = xp.where(right, at, high), xp.where(right, gap, high_gap)

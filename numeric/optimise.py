@@ -180,19 +180,22 @@ def _many(
     unknown = np.flatnonzero(~(rises | never_rises))
     for begin in range(0, len(unknown), _SCAN_CHUNK):
         index = unknown[begin : begin + _SCAN_CHUNK]
-        minima = scan.local_minima(problem, taken(args, index), fixed[index])
+        minima = scan.local_minima(problem, taken(args, index), fixed[index], final_length[index])
         offer(index, minima.log_age, minima.rate)
-        open_[index] |= minima.doubtful & (ages[index] != np.inf)
+        open_[index] |= minima.blind | (minima.doubtful & (ages[index] != np.inf))
         best = np.fmin(rates[index], initial[index])
-        # A cost that jumps has its minimum at the jump, where C' need not change sign.
-        missed = minima.lowest_seen < best - 1e3 * max(TIE, problem.accuracy) * np.abs(best)
-        offer(index[missed], minima.lowest_seen_at[missed], minima.lowest_seen[missed])
-        if missed.any() and not problem.breaks:
-            open_[index[missed]] = True
-        cut_short = (ages[index] == np.inf) & (minima.last_falling < LOG_LARGEST - 1) & problem.is_precise
+        # Something cheaper than every root is a jump, where C' need not change sign; mpmath sorts that out.
+        open_[index] |= minima.lowest_seen < best - 1e3 * max(TIE, problem.accuracy) * np.abs(best)
+        open_[index] |= (best == np.inf) & (minima.lowest_seen < np.inf)
+        cut_short = (ages[index] == np.inf) & (minima.last_falling < LOG_LARGEST - 1)
         if cut_short.any() and not problem.renewals:
             index = index[cut_short]
-            open_[index] |= final_excess(index) | ((final_length[index] == np.inf) & (limit[index] > 0))
+            unbounded = (final_length[index] == np.inf) & (limit[index] > 0)
+            # Without mpmath, a root past the end of the scan can be let go only if C has reached its limit.
+            worth_seeking = problem.is_precise | ~np.isclose(
+                minima.lowest_seen[cut_short], limit[index], rtol=1e-9, atol=0
+            )
+            open_[index] |= (final_excess(index) | (unbounded & problem.is_precise)) & worth_seeking
 
     at_once = initial < rates - max(TIE, problem.accuracy) * np.where(np.isfinite(rates), np.abs(rates), 0.0)
     if at_once.any():

@@ -58,15 +58,19 @@ def _exp(x: Real) -> Real:
 
 
 def _expm1(x: Real) -> Real:
-    return _exp(x) - 1 if abs(x) > 1 else mp.expm1(x)
+    if not x or not mp.isfinite(x) or mp.mag(x) > 0:
+        return _exp(x) - 1
+    return x if mp.mag(x) < -mp.prec else mp.exp(x, prec=mp.prec + 10 - mp.mag(x)) - 1
 
 
 def _log(x: Real) -> Real:
-    return mp.nan if x < 0 else mp.log(x)
+    return mp.nan if x < 0 else mp.ln(x)
 
 
 def _log1p(x: Real) -> Real:
-    return mp.log1p(x) if abs(x) < 0.5 else _log(1 + x)
+    if not x or not abs(x) < 0.5:
+        return _log(1 + x)
+    return x if mp.mag(x) < -mp.prec else mp.ln(mp.fadd(1, x, exact=True))
 
 
 def _power(base: Real, exponent: Real) -> Real:
@@ -193,6 +197,7 @@ _FUNCTIONS: dict[str, Any] = {
     "sin": _bounded(mp.sin),
     "cos": _bounded(mp.cos),
     "Min": min,
+    "Least": lambda *args: min(args),
     "Max": max,
     "lowergamma": lambda a, x: mp.gamma(a) * _gamma_p(a, x),
     "uppergamma": lambda a, x: mp.gamma(a) * _gamma_q(a, x) if a > 0 else mp.gammainc(a, x),

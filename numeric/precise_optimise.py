@@ -8,7 +8,7 @@ import numpy as np
 
 from ..symbolic.values import Value
 from . import newton, scan
-from .floats import LOG_LARGEST, LOG_SMALLEST
+from .floats import LOG_LARGEST
 from .optimise import Optimum, Unsolved, shapes
 from .precise import MAX_DIGITS, PrecisionUnavailable, Real, mp, number, working_digits
 from .problem import Problem
@@ -37,7 +37,8 @@ def minimise_precisely(
             if mp.isnan(rate):
                 raise Unsolved(f"the cost rate has no limit that can be found as T → {end}")
         fixed = problem.at_end("cost", 0.0, "precise", args)
-        searches, scanned = _searches(problem, args, floats, fixed, limit, initial)
+        searches, lowest_seen = _searches(problem, args, floats, fixed, limit, initial)
+        scanned = not math.isnan(lowest_seen)
         age, rate = mp.inf, limit
         for search, peaked in searches:
             root = _root(problem, values, search, peaked, digits, furthest)
@@ -47,6 +48,14 @@ def minimise_precisely(
             if not root and limit == mp.inf and furthest == LOG_LARGEST:
                 beyond = minimise_precisely(problem, values, digits)
                 return Optimum(mp.inf, beyond.cost_rate, limit, scanned)
+        for point in problem.jumps("precise", args):
+            for side in (0, -1, 1) if point > 0 else ():
+                beside = point * (1 + side * mp.mpf(10) ** -digits / 3)
+                there = problem.evaluate("cost_rate", "precise", beside, *args)
+                if there < rate - mp.mpf(10) ** (2 - digits) * abs(there):
+                    age, rate = beside, there
+        if lowest_seen < min(rate, initial) * (1 - mp.sign(rate) * 1e3 * max(scan.TIE, problem.accuracy)):
+            raise Unsolved("the cost rate is too irregular for η(T) = C(T) to find its lowest point")
         if initial < rate and not mp.almosteq(initial, rate, mp.mpf(10) ** -digits, 0):
             age, rate = mp.zero, initial
         return Optimum(age, rate, limit, scanned)
@@ -54,8 +63,8 @@ def minimise_precisely(
 
 def _searches(
     problem: Problem, args: list[Real], floats: list[Any], fixed: Real, limit: Real, initial: Real
-) -> tuple[list[tuple[newton.Search, bool]], bool]:
-    """Where a minimum may lie, best first, and whether that was found by a scan."""
+) -> tuple[list[tuple[newton.Search, bool]], float]:
+    """Where a minimum may lie, best first, and the lowest cost rate that a scan saw, or nan if none was needed."""
     offset = fixed if fixed > 0 else mp.one
     trend = problem.model.trend
     rises, never_rises = (bool(flag[0]) for flag in shapes(problem, floats, 1))
@@ -73,18 +82,15 @@ def _searches(
     if trend and (rises or never_rises):
         starts_falling = initial == mp.inf or problem.at_end("marginal_cost", 0.0, "precise", args) < initial
         if not (rises and starts_falling and (trend.peaked or limit <= 0 or may_end_rising())):
-            return [], False
+            return [], math.nan
         centre, start = problem.function("start", "array")(np.float64(0), *floats)
         at = mp.mpf(float(start if abs(start - centre) < 30 else centre))
-        return [(newton.Search(at, -mp.inf, mp.inf, offset), trend.peaked)], False
+        return [(newton.Search(at, -mp.inf, mp.inf, offset), trend.peaked)], math.nan
 
-    minima = scan.Minima(*(x[0] for x in scan.local_minima(problem, floats, np.array([float(fixed)]))))
-    best = float(min(limit, initial, mp.inf if np.isnan(minima.rate) else mp.mpf(minima.rate)))
-    if minima.lowest_seen < best - 1e3 * max(scan.TIE, problem.accuracy) * abs(best):
-        raise Unsolved(
-            f"the cost rate is lowest near T = {math.exp(minima.lowest_seen_at):.6g}, where it jumps or is "
-            "too irregular for η(T) = C(T) to hold"
-        )
+    ends = (np.array([float(x)]) for x in (fixed, problem.at_end("length", math.inf, "precise", args)))
+    minima = scan.Minima(*(column[0] for column in scan.local_minima(problem, floats, *ends)))
+    if minima.blind:
+        raise Unsolved("the cost rate cannot be computed in floats over ages that must be scanned")
     searches = []
     if not np.isnan(minima.low):
         at = (minima.low + minima.high) / 2 if minima.doubtful else minima.log_age
@@ -92,7 +98,7 @@ def _searches(
     if not np.isnan(minima.last_falling) and not problem.renewals and may_end_rising():
         low = mp.mpf(minima.last_falling)
         searches.append(newton.Search(low + 1, low, mp.inf, offset, -mp.one))
-    return [(search, False) for search in searches], True
+    return [(search, False) for search in searches], float(minima.lowest_seen)
 
 
 def _root(
@@ -110,8 +116,7 @@ def _root(
         with working_digits(working):
             args = [number(value) for value in values]
             tolerance = mp.mpf(10) ** -(digits + 4)
-            first = LOG_SMALLEST - 40 if furthest == LOG_LARGEST else -furthest
-            rules = newton.Rules(2**12 * mp.eps, tolerance, peaked, mp.mpf(first), mp.mpf(furthest))
+            rules = newton.Rules(2**12 * mp.eps, tolerance, peaked, mp.mpf(-_FURTHEST), mp.mpf(furthest))
             status, root, rate, state = newton.solve_one(
                 newton.PRECISE,
                 rules,

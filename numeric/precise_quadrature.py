@@ -5,6 +5,7 @@ totals are remembered, so that the steps of a root finder, or an outer integral,
 """
 
 import bisect
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -16,11 +17,21 @@ from .precise import PrecisionUnavailable, Real, mp
 
 _MOST_PANELS = 3000
 _FURTHEST = 10**6
+_BUSY = 6
+_EXPLODED = mp.mpf(10) ** 400
+"""An integrand this large, and growing this fast, counts as infinite: resolving it would never end."""
 
 
 @lru_cache(maxsize=32)
 def _nodes(degree: int, precision: int) -> Any:
     return GaussLegendre(mp).calc_nodes(degree, precision)
+
+
+@lru_cache(maxsize=8)
+def _cosines(count: int, precision: int) -> list[list[Real]]:
+    """Each Chebyshev polynomial at the roots of polynomial number `count`."""
+    turn = [mp.cospi(mp.mpf(step) / (2 * count)) for step in range(4 * count)]
+    return [[turn[k * (2 * j + 1) % (4 * count)] for j in range(count)] for k in range(count)]
 
 
 class RunningIntegral:
@@ -31,11 +42,48 @@ class RunningIntegral:
         self._edges = sorted({mp.mpf(edge) for edge in edges})
         self._ends: list[Real] = []
         self._totals: list[Real] = []
+        self._visits: Counter[tuple[Real, Real]] = Counter()
+        self._series: dict[tuple[Real, Real], list[Real] | None] = {}
 
     def __call__(self, upper: Real) -> Real:
         if not upper > 0:
             return upper if upper == 0 else mp.nan
-        return self._to_infinity() if upper == mp.inf else self._up_to(mp.log(upper))
+        return self._to_infinity() if upper == mp.inf else self._at(mp.ln(upper))
+
+    def _at(self, end: Real) -> Real:
+        """An outer integral asks for many limits close together, so a busy cell gets a Chebyshev series."""
+        place, whole = bisect.bisect_right(self._edges, end), mp.floor(end)
+        cell = (
+            max([whole, *self._edges[place - 1 : place]]),
+            min([whole + 1, *self._edges[place : place + 1]]),
+        )
+        for _ in range(4):
+            self._visits[cell] += 1
+            if self._visits[cell] < _BUSY:
+                break
+            if cell not in self._series:
+                self._series[cell] = self._antiderivative(*cell)
+            low, high = cell
+            if series := self._series[cell]:
+                twice, later, current = 2 * (2 * end - low - high) / (high - low), mp.zero, mp.zero
+                for coefficient in series[:0:-1]:
+                    later, current = current, twice * current - later + coefficient
+                return twice / 2 * current - later + series[0]
+            middle = (low + high) / 2
+            cell = (low, middle) if end < middle else (middle, high)
+        return self._up_to(end)
+
+    def _antiderivative(self, low: Real, high: Real) -> list[Real] | None:
+        """None if the series does not reach the working precision."""
+        half, start, cosines = (high - low) / 2, self._up_to(low), _cosines(mp.dps + 2, mp.prec)
+        heights = [self._height(low + half * (1 + x)) for x in cosines[1]]
+        if not all(map(mp.isfinite, [start, *heights])):
+            return None
+        slopes = [mp.fdot(row, heights) * (2 * half / len(heights)) for row in cosines] + [0, 0]
+        if max(map(abs, slopes[-5:])) > 2**8 * mp.eps * abs(start):
+            return None
+        terms = [(slopes[k - 1] - slopes[k + 1]) / (2 * k) for k in range(1, len(heights) + 1)]
+        return [start - mp.fsum((-1) ** k * term for k, term in enumerate(terms, 1)), *terms]
 
     def _height(self, u: Real) -> Real:
         age = mp.exp(u)
@@ -55,7 +103,7 @@ class RunningIntegral:
         ) < end and last >= self._edges[-1]:
             stops.append(last + step)
         for low, high in pairwise([start, *stops, end] if end > start else []):
-            total += self._between(low, high, total)
+            total += self._between(low, high, total) if mp.isfinite(total) else 0
             self._ends.insert(place, high)
             self._totals.insert(place, total)
             place += 1
@@ -88,6 +136,9 @@ class RunningIntegral:
         # Doubling a Gauss rule squares its error, so the coarse rule need only reach two thirds of the digits.
         tolerance = mp.eps ** (mp.mpf(2) / 3)
         top = 4 if mp.dps < 40 else 5 if mp.dps < 100 else 6 if mp.dps < 300 else 7
+        top_height = self._height(high)
+        if abs(top_height) > _EXPLODED and abs(top_height) > _EXPLODED * abs(self._height(high - 1)):
+            return top_height * mp.inf
         total, pending = mp.zero, [(low, high)]
         scale = abs(so_far)
         for _ in range(_MOST_PANELS):

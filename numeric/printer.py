@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy
 from sympy.printing.printer import Printer
+from sympy.simplify.cse_main import tree_cse
 
 from ..symbolic.values import exact
 
@@ -24,7 +25,20 @@ class SourcePrinter(Printer):
         self.resolve = resolve
         self.kind = kind
         self.namespace: dict[str, Any] = {}
+        self._running = {symbol for symbol in names if symbol.is_Dummy}
         self._known: dict[Any, str] = {}
+
+    def shared_subexpressions(self, expressions: list[sympy.Expr]) -> tuple[Any, Any]:
+        """Common subexpressions, without the regrouping of sums that `sympy.cse` adds."""
+        temporaries = (s for s in sympy.numbered_symbols("c") if s not in self.names)
+        shared, reduced = tree_cse(expressions, temporaries, order="none")
+        for symbol, value in shared:
+            if self._is_running(value):
+                self._running.add(symbol)
+        return shared, reduced
+
+    def _is_running(self, expr: sympy.Expr) -> bool:
+        return bool(self._running) and not self._running.isdisjoint(expr.free_symbols)
 
     def _name(self, key: Any) -> str:
         if key not in self._known:
@@ -80,7 +94,8 @@ class SourcePrinter(Printer):
     _print_ComplexInfinity = _print_NaN
 
     def _print_Add(self, total: sympy.Add) -> str:
-        terms = sorted(total.args, key=lambda term: term.as_coeff_Mul()[0] == -1)
+        # In T − δ + s, a tiny running variable s survives only if it is added last.
+        terms = sorted(total.args, key=lambda term: (self._is_running(term), term.as_coeff_Mul()[0] == -1))
         text = self._print(terms[0])
         for term in terms[1:]:
             coefficient, rest = term.as_coeff_Mul()

@@ -11,7 +11,7 @@ from sympy.codegen.cfunctions import log1p
 
 from ..symbolic.engine import Model
 from ..symbolic.piecewise import breakpoints
-from ..symbolic.special import Opaque, Renewal, stable
+from ..symbolic.special import Least, Opaque, Renewal, stable
 from ..symbolic.variables import T
 from . import limits
 from .compile import Function, Kind, compiled
@@ -79,7 +79,12 @@ class Problem:
         model = self.model
         centre = model.landmarks[0].centre if model.landmarks else S.Zero
         rough = model.for_small_ages()
-        if rough.cost.has(sympy.Integral) or rough.length.has(sympy.Integral) or self.renewals:
+        if (
+            rough.cost.has(sympy.Integral)
+            or rough.length.has(sympy.Integral)
+            or self.renewals
+            or len(model.landmarks) > 4
+        ):
             return [centre, centre]
         gap, slope, *_ = _sample(
             model.robust(rough.cost), model.robust(rough.length), self._marginal_terms, S.One
@@ -94,7 +99,11 @@ class Problem:
         assert trend
         signs = [stable(sign) for sign in trend.signs]
         known = sympy.Piecewise((1, trend.known), (0, True))
-        return [known, sympy.Min(*signs, evaluate=False), sympy.Max(*signs, evaluate=False)]
+        return [known, Least(*signs), -Least(*(-sign for sign in signs))]
+
+    def jumps(self, kind: Kind, args: Sequence[Any]) -> tuple[Any, ...]:
+        """The ages at which the policy's own cost or length changes its formula, and so may jump."""
+        return self.function("jumps", kind, lambda: self.model.jumps)(0, *args)
 
     def _quantity(self, name: str) -> Expr:
         return getattr(self.model, name)
@@ -143,7 +152,13 @@ class Problem:
         """C(0+) or C(∞) for one asset: K/V where that is determinate, and else η, by l'Hôpital's rule."""
         length = self.at_end("length", end, kind, args)
         if length == np.inf:
-            return self.at_end("marginal_cost", end, kind, args)
+            final = self.at_end("marginal_cost", end, kind, args)
+            # An η that oscillates has no limit, though C may.
+            return (
+                self._walk_precisely("cost_rate", end, args)
+                if kind == "precise" and mp.isnan(final)
+                else final
+            )
         cost = self.at_end("cost", end, kind, args)
         if length == 0:
             return cost * np.inf if cost else self.at_end("marginal_cost", end, kind, args)

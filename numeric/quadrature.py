@@ -79,7 +79,7 @@ def _rows(integrand: Integrand, limits: Array, args: list[Any], edges: Array) ->
     ranking = np.argsort(points, axis=1)
     points = np.take_along_axis(points, ranking, axis=1)
     totals = np.empty(points.shape)
-    np.put_along_axis(totals, ranking, np.cumsum(_between(integrand, args, points), axis=1), axis=1)
+    np.put_along_axis(totals, ranking, _running(integrand, args, points), axis=1)
     totals = totals[:, :wanted]
     if infinite.any():
         negligible_doubt = np.abs(remainder) <= 0.01 * np.abs(totals)
@@ -106,13 +106,13 @@ def _far_end(integrand: Integrand, args: list[Any], edges: Array) -> tuple[Array
     return np.where(np.isinf(remainder), edges[:, :1], end), remainder
 
 
-def _between(integrand: Integrand, args: list[Any], points: Array) -> Array:
-    """The integral from 0 to the first of each row's sorted log ages, and then from each to the next."""
+def _running(integrand: Integrand, args: list[Any], points: Array) -> Array:
+    """The integral from 0 to each of a row's sorted log ages."""
     width = points.shape[1]
     starts = np.hstack([np.full((len(points), 1), -np.inf), points[:, :-1]])
     slot = np.flatnonzero(points > starts)
     low, high = starts.ravel()[slot], points.ravel()[slot]
-    totals, sizes = np.zeros(points.size), np.zeros(points.size)
+    totals, sizes, doubts = np.zeros((3, points.size))
     for round_ in range(_ROUNDS):
         value, error = _panels(integrand, args, slot // width, low, high)
         size = np.where(np.isfinite(value), np.abs(value), 0.0)
@@ -125,14 +125,18 @@ def _between(integrand: Integrand, args: list[Any], points: Array) -> Array:
         crowded = len(slot) > _MOST_PANELS_PER_ROW * len(points) + 8 * points.size
         stuck = again & ((from_zero & (high <= _FIRST)) | (round_ == _ROUNDS - 1) | crowded)
         again &= ~stuck
-        totals += np.bincount(slot, np.where(again, 0.0, np.where(stuck, np.nan, value)), points.size)
+        totals += np.bincount(slot, np.where(again, 0.0, value), points.size)
+        sizes += np.bincount(slot, np.where(again, 0.0, size), points.size)
+        if stuck.any():
+            # What lies below the smallest float may be far more than the last panel shows.
+            doubts += np.bincount(slot, stuck * np.where(from_zero, 1e3 * size, error), points.size)
         if not again.any():
             break
-        sizes += np.bincount(slot, np.where(again, 0.0, size), points.size)
         slot, low, high = slot[again], low[again], high[again]
         middle = np.where(low == -np.inf, np.maximum(high - 3.0 * 2**round_, _FIRST), (low + high) / 2)
         slot, low, high = np.tile(slot, 2), np.concatenate([low, middle]), np.concatenate([middle, high])
-    return totals.reshape(points.shape)
+    totals, sizes, doubts = (np.cumsum(x.reshape(points.shape), axis=1) for x in (totals, sizes, doubts))
+    return np.where(doubts > 10 * _TOLERANCE * sizes, np.nan, totals)
 
 
 def _panels(

@@ -34,7 +34,8 @@ class Minima(NamedTuple):
     last_falling: Array
     """The last log age at which floats could tell the sign of C', if C was falling there; else nan."""
     lowest_seen: Array
-    lowest_seen_at: Array
+    blind: Array
+    """Floats broke down over ages that might hold the minimum."""
 
 
 class _Points(NamedTuple):
@@ -84,8 +85,8 @@ def grid(problem: Problem, args: Sequence[Any], count: int) -> Array:
     return np.sort(np.broadcast_to(np.clip(edges, LOG_SMALLEST + 20, top), (count, edges.shape[1])), axis=1)
 
 
-def _points(problem: Problem, args: Sequence[Any], asset: Array, at: Array) -> _Points:
-    """Sample, and keep the points at which floats can tell the sign of C'."""
+def _points(problem: Problem, args: Sequence[Any], asset: Array, at: Array) -> tuple[_Points, Array]:
+    """Sample. Give the points at which floats can tell the sign of C', and V at all of them (nan if broken)."""
     sample = Sample(
         *np.broadcast_arrays(*oriented(problem, "array")(np.exp(at), *taken(args, asset)), at)[:-1]
     )
@@ -95,7 +96,23 @@ def _points(problem: Problem, args: Sequence[Any], asset: Array, at: Array) -> _
     rate = sample.cost / sample.length
     marginal = rate + sample.gap / sample.length
     columns = np.broadcast_arrays(asset, at, sample.gap, rate, marginal, sample.cost, sample.length)
-    return _Points(*columns)[certain & ~np.isnan(rate)]
+    sound = ~np.isnan(rate + sample.size * 0 + sample.gap) | (np.isinf(sample.gap) & ~np.isnan(rate))
+    sound &= (sample.cost < np.inf) | (sample.gap > 0)
+    return _Points(*columns)[certain & sound], np.where(sound, sample.length, np.nan)
+
+
+def _is_blind(lengths: Array, final_length: Array) -> Array:
+    """Whether the ages at which floats broke down cover a share of V that could matter.
+
+    That is any share up to the last sound age, and after it too if V has a finite limit.
+    """
+    broken = np.isnan(lengths)
+    reached = np.fmax.accumulate(lengths, axis=1)
+    # A breakdown at the very start is harmless if it ends before V is a measurable share of its largest value.
+    before = np.where(np.isnan(reached[:, :-1]), 1e-30 * np.fmin(reached[:, -1:], 1.0), reached[:, :-1])
+    skipped = broken[:, :-1] & (lengths[:, 1:] > before * (1 + 1e-9))
+    short = (final_length < np.inf) & (reached[:, -1] < final_length * (1 - 1e-9))
+    return np.asarray(skipped.any(axis=1) | short | broken.all(axis=1))
 
 
 def _may_hide_a_minimum(points: _Points, lowest: Array, accuracy: float) -> Array:
@@ -110,16 +127,16 @@ def _may_hide_a_minimum(points: _Points, lowest: Array, accuracy: float) -> Arra
     return np.asarray((left.asset == right.asset) & bump & matters & (right.at - left.at > 1e-11))
 
 
-def local_minima(problem: Problem, args: Sequence[Any], fixed_cost: Array) -> Minima:
+def local_minima(problem: Problem, args: Sequence[Any], fixed_cost: Array, final_length: Array) -> Minima:
     count = len(fixed_cost)
-    points = _points(problem, args, np.arange(count)[:, None], grid(problem, args, count))
+    points, lengths = _points(problem, args, np.arange(count)[:, None], grid(problem, args, count))
     lowest = np.full(count, np.inf)
     for _ in range(_REFINEMENTS):
         np.minimum.at(lowest, points.asset, points.rate)
         cells = np.flatnonzero(_may_hide_a_minimum(points, lowest, problem.accuracy))
         if not len(cells) or len(points.at) > _MOST_CELLS_PER_ASSET * count * 10:
             break
-        extra = _points(problem, args, points.asset[cells], (points.at[cells] + points.at[cells + 1]) / 2)
+        extra, _ = _points(problem, args, points.asset[cells], (points.at[cells] + points.at[cells + 1]) / 2)
         if not len(extra.at):
             break
         points = _Points(*(np.concatenate(pair) for pair in zip(points, extra, strict=True)))
@@ -150,11 +167,10 @@ def local_minima(problem: Problem, args: Sequence[Any], fixed_cost: Array) -> Mi
         return result
 
     final = points[np.flatnonzero(np.append(~same_asset, True))] if len(points.at) else points
-    at_lowest = points[np.flatnonzero(points.rate == lowest[points.asset])]
     return Minima(
         *(per_asset(left.asset[winners], column[winners]) for column in (roots, rates, left.at, right.at)),
         per_asset(left.asset[winners], doubtful[winners], False),
         per_asset(final.asset, np.where(final.gap < 0, final.at, np.nan)),
         lowest,
-        per_asset(at_lowest.asset, at_lowest.at),
+        _is_blind(lengths, np.where(bool(problem.renewals), np.inf, final_length)),
     )

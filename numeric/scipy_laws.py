@@ -96,18 +96,34 @@ class ScipyLaw(Lifetime):
 
     @cached_property
     def _functions(self) -> dict[str, Any]:
-        log_survival, log_density = self._method("logsf", "logccdf"), self._dist.logpdf
+        last = float(self._method("isf", "iccdf")(1e-14))
+
+        def tamed(function: Callable[[Any], Any], far: float) -> Callable[[Any], Any]:
+            """Some of SciPy's formulas give nan far out in the tail."""
+
+            def tame(ages: Any) -> Any:
+                values = function(ages)
+                return np.where(np.isnan(values), np.where(ages > last, far, np.nan), values)
+
+            return tame
+
+        survival, log_density = tamed(self._method("sf", "ccdf"), 0.0), self._dist.logpdf
+        distribution, density_at = tamed(self._dist.cdf, 1.0), tamed(self._dist.pdf, 0.0)
         start, end = map(float, self._dist.support())
+
+        def log_survival(ages: Any) -> Any:
+            # SciPy's newer objects may find the logarithm by slow quadrature, so only the frozen ones are asked.
+            return self._dist.logsf(ages) if hasattr(self._dist, "logsf") else np.log(survival(ages))
 
         def hazard(ages: Any) -> Any:
             # The two logarithms cancel in the tail, and past this depth too few digits are left.
             logs = log_survival(ages)
             return np.where(
-                ages >= end, np.inf, np.where(logs > -600, np.exp(log_density(ages) - logs), np.nan)
+                ages >= end, np.inf, np.where(logs > -690, np.exp(log_density(ages) - logs), np.nan)
             )
 
         def cumulative_hazard(ages: Any) -> Any:
-            probability = self._dist.cdf(ages)
+            probability = distribution(ages)
             return np.where(probability < 0.5, -np.log1p(-probability), -log_survival(ages))
 
         def slope_of(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -121,10 +137,10 @@ class ScipyLaw(Lifetime):
             members = {"evaluate": staticmethod(evaluate)}
             return type("Opaque", (Opaque,), members | ({"slope": lambda _, at: slope(at)} if slope else {}))
 
-        density, rate = (opaque(f, opaque(slope_of(f))) for f in (self._dist.pdf, hazard))
+        density, rate = (opaque(f, opaque(slope_of(f))) for f in (density_at, hazard))
         return {
-            "R": opaque(self._method("sf", "ccdf"), lambda at: -density(at)),
-            "F": opaque(self._dist.cdf, density),
+            "R": opaque(survival, lambda at: -density(at)),
+            "F": opaque(distribution, density),
             "f": density,
             "h": rate,
             "H": opaque(cumulative_hazard, rate),

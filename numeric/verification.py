@@ -9,13 +9,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 from sympy import Expr
 
 from ..symbolic import named
+from ..symbolic.integrals import Area, running_age
 from ..symbolic.special import stable
 from ..symbolic.values import Value
-from ..symbolic.variables import T, running_age
+from ..symbolic.variables import T
 from . import scan
 from .limits import precise_limit
 from .precise import Real, mp, number, working_digits
@@ -38,7 +38,7 @@ def definition(problem: Problem) -> list[Expr]:
     def from_survival(quantity: named.Named) -> Expr:
         law, at, s = model.law(quantity.label), quantity.args[0], running_age()
         if isinstance(quantity, named.RestrictedMean):
-            return sympy.Integral(stable(law._sf(s)), (s, 0, at))
+            return Area(stable(law._sf(s)), (s, 0, at))
         if isinstance(quantity, named.Hazard):
             return stable(law._cumulative_hazard(s)).diff(s).xreplace({s: at})
         return stable(model.unfolded(quantity))
@@ -66,7 +66,7 @@ def against_definition(problem: Problem, values: Sequence[Value], age: Real, rat
         grid = np.unique(scan.grid(problem, floats, 1)[0])
         grid = grid[(np.abs(grid - np.median(grid)) < 12)]
         rivals = [rate_at(mp.exp(float(u))) for u in grid[:: max(1, len(grid) // 40)]]
-        limit = _limit(problem, evaluate, rate_at, args)
+        limit = _limit(problem, rate_at, args)
         slack = TOLERANCE * abs(rate) + mp.mpf(10) ** -320
         if 0 < age < mp.inf:
             own = rate_at(age)
@@ -82,8 +82,11 @@ def against_definition(problem: Problem, values: Sequence[Value], age: Real, rat
             beside = [rate_at(age * factor) for factor in _NEIGHBOURS]
             checks += [
                 Check("no neighbour of T* is cheaper", not any(value < own - slack for value in beside)),
-                Check("C' goes from − to + within a relative 1e-9 of T*", _turns(evaluate, values, age)),
             ]
+            if not any(abs(point / age - 1) < TOLERANCE for point in problem.jumps("precise", args)):
+                checks.append(
+                    Check("C' goes from − to + within a relative 1e-9 of T*", _turns(evaluate, values, age))
+                )
         checks += [
             Check(
                 f"none of {len(rivals)} other ages is cheaper",
@@ -96,12 +99,10 @@ def against_definition(problem: Problem, values: Sequence[Value], age: Real, rat
         return checks
 
 
-def _limit(problem: Problem, evaluate: Any, rate_at: Callable[[Real], Real], args: list[Real]) -> Real:
-    if problem.renewals:
-        return problem.scalar_rate_at(math.inf, "precise", args)
-    if not problem.model.cost.has(sympy.Integral) and not problem.model.length.has(sympy.Integral):
+def _limit(problem: Problem, rate_at: Callable[[Real], Real], args: list[Real]) -> Real:
+    # Walking out along a growing integral is slow, so the limit of one is taken directly.
+    if problem.is_explicit:
         return precise_limit(rate_at, 1)
-    # Walking out along a growing integral is slow, so its limit is taken directly.
     return problem.scalar_rate_at(math.inf, "precise", args)
 
 

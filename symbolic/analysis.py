@@ -90,7 +90,12 @@ class Analysis:
 
     @cached_property
     def trend(self) -> Trend | None:
-        if self.model.trend or not self.model.length_slope.is_nonnegative or self.marginal_cost.has(Named):
+        if (
+            self.model.trend
+            or self.model.jumps
+            or not self.model.length_slope.is_nonnegative
+            or self.marginal_cost.has(Named)
+        ):
             return self.model.trend
         return trend_of(self.marginal_cost, T)
 
@@ -224,6 +229,11 @@ class Analysis:
 
 def _gathered(expr: Expr) -> Expr:
     """T·(T/λ)^(β−1)/λ and (T/λ)^β as one power, and the like."""
+    expr = expr.replace(sympy.log, lambda x: sympy.expand_log(sympy.log(sympy.factor_terms(x))))
+    expr = expr.replace(
+        lambda node: node.is_Pow and node.base.is_Add,
+        lambda p: sympy.factor_terms(p.base) ** p.exp if p.base.has(sympy.exp) else p,
+    )
     powers = {
         power: power.base ** (power.exp - shift) * power.base**shift
         for power in expr.atoms(sympy.Pow)
@@ -254,6 +264,14 @@ def _roots(gap: Expr) -> list[Expr]:
             return [] if weight.has(z) else [unit * (-rest / sympy.factor_terms(weight)) ** (1 / exponent)]
     if powers:
         return []
+    logarithms = [f for f in gap.atoms(sympy.log) if f.has(T)]
+    if len(logarithms) == 1 and not (inner := logarithms[0].args[0]).diff(T).has(T) and inner != T:
+        # In the reciprocal of the logarithm's argument, SymPy can see Lambert's W.
+        (back,) = sympy.solve(inner - 1 / z, T, check=False)
+        found = _roots(
+            sympy.expand(gap.xreplace({logarithms[0]: -sympy.log(z)}).xreplace({T: back}).xreplace({z: T}))
+        )
+        return [sympy.factor_terms(back.xreplace({z: root})) for root in found]
     roots = [root for root in sympy.solve(gap, T, check=False, simplify=False) if not root.has(sympy.I)]
     lower = [
         root.replace(lambda n: isinstance(n, sympy.LambertW), lambda w: sympy.LambertW(w.args[0], -1))

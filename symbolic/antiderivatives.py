@@ -8,8 +8,8 @@ import sympy
 from sympy import Expr, S, oo
 
 from .budget import OutOfTime, attempt
+from .integrals import running_age
 from .piecewise import branches, joined
-from .variables import running_age
 from .variables import t as age
 
 _PLAIN = (

@@ -8,13 +8,14 @@ import sympy
 from sympy import Add, Expr, S, exp, oo
 
 from . import named
+from .integrals import Area, running_age, with_own_variables
 from .life import Landmark, Lifetime
 from .named import AbstractLife, Named, by_varying_part
-from .piecewise import as_piecewise
+from .piecewise import as_piecewise, breakpoints
 from .renewal import renewal_quantity
 from .special import Charge, readable, stabilised, stable
 from .trend import Trend, combined, trend_of
-from .variables import T, running_age, with_own_variables
+from .variables import T
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +34,14 @@ class Model:
         cls, cost: Expr, length: Expr, symbols: Sequence[sympy.Symbol], lives: dict[str, AbstractLife]
     ) -> "Model":
         """Check a stated cycle, and keep only the lives that it uses."""
-        cycle = sympy.Tuple(cost, length).replace(
-            lambda node: isinstance(node, sympy.Integral), with_own_variables
-        )
+        cycle = with_own_variables(sympy.Tuple(cost, length))
         for symbol in cycle.free_symbols - {T, *symbols}:
             raise ValueError(
                 f"the cycle uses the symbol {symbol}, which is not one of the policy's parameters"
+            )
+        if any(step.has(T) for step in cycle.atoms(sympy.floor, sympy.ceiling, sympy.Mod, sympy.Sum)):
+            raise ValueError(
+                "the cycle must be smooth in T, or a Piecewise of smooth parts; floor, ceiling, Mod and Sum are not"
             )
         if not cycle.has(T):
             raise ValueError("neither the cost nor the length of the cycle depends on T")
@@ -97,7 +100,7 @@ class Model:
         if len(weights) == 1 and self.cost.has(sympy.Integral) and (start := self._start) is not None:
             # K = K(0) + ∫ηV', so the constant part of η drops out.
             (part,), s = (part for part in self.marginal_terms if part != 1), running_age()
-            accrued = sympy.Integral((part * self.length_slope).xreplace({T: s}), (s, 0, T))
+            accrued = Area((part * self.length_slope).xreplace({T: s}), (s, 0, T))
             left = part * self.length - named.named_integrals(accrued)
             return sympy.Eq(left, start / weights[0], evaluate=False)
         if len(weights) > 1 and self.length != T:
@@ -107,6 +110,12 @@ class Model:
         else:
             left = Add(*(_shortest(weight) * part for part, weight in terms.items()))
         return sympy.Eq(left, constant, evaluate=False)
+
+    @cached_property
+    def jumps(self) -> list[Expr]:
+        """The ages at which K or V may jump, which η does not show."""
+        cycle = sympy.Tuple(self.cost, self.length)
+        return breakpoints(cycle.xreplace({area: sympy.Dummy() for area in cycle.atoms(sympy.Integral)}), T)
 
     @property
     def _start(self) -> Expr | None:
@@ -119,7 +128,7 @@ class Model:
     @cached_property
     def trend(self) -> Trend | None:
         """The shape of η, where the laws' declarations or the sign of a derivative prove it."""
-        if not self.length_slope.is_nonnegative:
+        if self.jumps or not self.length_slope.is_nonnegative:
             return None
         trends = []
         for part, weight in self.marginal_terms.items():

@@ -9,12 +9,12 @@ import sympy
 from sympy import Expr
 
 from .fields import Field, Leaf, Parameter, Wrap
+from .integrals import with_own_variables
 from .named import Named
 from .parametrised import Parametrised
 from .piecewise import as_piecewise
 from .values import NONNEGATIVE, POSITIVE, REAL, Domain, Value, checked, is_symbolic, tidy
 from .variables import t as age
-from .variables import with_own_variables
 
 CHECKED_AGES = np.unique(np.concatenate([np.logspace(-100, 100, 1001), np.logspace(-9, 12, 2101)]))
 """Where a user's formula is checked for sense."""
@@ -43,7 +43,7 @@ class Formula(Parametrised):
         if not isinstance(variable, sympy.Symbol):
             raise ValueError(f"the variable of {name} must be a SymPy symbol, got {variable!r}")
         expr = expr if isinstance(expr, sympy.Tuple) else cls.expression(name, expr)
-        expr = expr.replace(lambda node: isinstance(node, sympy.Integral), with_own_variables)
+        expr = with_own_variables(expr)
         given = tuple(sorted(expr.free_symbols - {variable}, key=sympy.default_sort_key))
         names = [symbol.name for symbol in (*given, variable)]
         for twice in {name for name in names if names.count(name) > 1}:

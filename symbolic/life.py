@@ -8,11 +8,11 @@ from sympy import Expr, exp, oo
 from sympy.codegen.cfunctions import expm1
 
 from .fields import Part, Wrap
+from .integrals import Area, for_readers, running_age
 from .parametrised import Parametrised
 from .special import Stable, readable, standard
 from .trend import Trend
 from .values import AGE, Value, bound, checked, tidy
-from .variables import running_age
 from .variables import t as age
 
 
@@ -64,7 +64,7 @@ class Lifetime(Parametrised):
 
     def _restricted_mean(self, t: Expr) -> Expr:
         s = running_age()
-        return sympy.Integral(self._sf(s), (s, 0, t))
+        return Area(self._sf(s), (s, 0, t))
 
     def _mean(self) -> Expr:
         return Lifetime._restricted_mean(self, oo)
@@ -102,9 +102,10 @@ class Lifetime(Parametrised):
         declared = ends[quantity, at]() if (quantity, at) in ends else None
         if at == 0 and quantity in ("_sf", "_cdf", "_cumulative_hazard"):
             declared = sympy.Integer(quantity == "_sf")
-        return standard(
-            bound(readable(formula if declared is None else declared), self._bindings() | {age: at})
-        )
+        return self._for_users(formula if declared is None else declared, {age: at})
+
+    def _for_users(self, formula: Expr, more: dict[Expr, Expr]) -> Expr:
+        return for_readers(standard(bound(readable(formula), self._bindings() | more)))
 
     def sf(self, t: Value) -> Expr:
         """The survival function R(t)."""
@@ -128,7 +129,7 @@ class Lifetime(Parametrised):
 
     def mean(self) -> Expr:
         """The mean life."""
-        return standard(bound(readable(self._generic()._mean()), self._bindings()))
+        return self._for_users(self._generic()._mean(), {})
 
     @property
     def parameters(self) -> dict[str, Value]:

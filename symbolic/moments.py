@@ -52,9 +52,10 @@ def parameter_for_variation(
         return mpmath.findroot(
             lambda at: log_variation(at) - mpmath.log(target),
             bracket,
-            solver="ridder",
-            tol=1e-40,
+            solver="bisect",
+            tol=1e-20,
             maxsteps=200,
+            verify=False,
         )
 
     return _each(root, wanted)

@@ -7,9 +7,8 @@ from sympy import Expr, S
 from sympy.core.symbol import Str
 
 from .composite import Aged, Parallel
+from .integrals import Area, for_readers, outermost, running_age
 from .life import Lifetime
-from .variables import running_age
-from .variables import t as age
 
 SHOCKS = "shocks"
 """The label of a law that is shown as an intensity Λ with mean count D."""
@@ -109,7 +108,7 @@ class RestrictedMean(Named):
         if self.args[0] == sympy.oo:
             return sympy.Symbol(f"MTTF_{self.label}" if self.label else "MTTF", positive=True)
         s = running_age()
-        return sympy.Integral(Survival(s, self.args[1]).shown(), (s, 0, self.args[0]))
+        return Area(Survival(s, self.args[1]).shown(), (s, 0, self.args[0]))
 
 
 class RenewalCount(Named):
@@ -201,11 +200,8 @@ def named_integrals(expr: Expr) -> Expr:
     }
 
     def recognised(integral: sympy.Integral) -> Expr:
-        *inner, limits = integral.limits
-        if len(limits) != 3:
-            raise ValueError(f"an integral needs both of its limits, got {integral}")
-        s, low, high = limits
-        integrand = named_integrals(sympy.Integral(integral.function, *inner)) if inner else integral.function
+        integrand, s, low, high = outermost(integral)
+        limits = (s, low, high)
         total = S.Zero
         for part, weight in by_varying_part(integrand, s).items():
             part = with_densities(part)
@@ -215,7 +211,7 @@ def named_integrals(expr: Expr) -> Expr:
                 antiderivative = antiderivatives[type(part)]
                 total += weight * (antiderivative(high, part.args[1]) - antiderivative(low, part.args[1]))
             else:
-                total += weight * sympy.Integral(part, limits)
+                total += weight * Area(part, limits)
         return total
 
     return expr.replace(lambda node: isinstance(node, sympy.Integral), recognised)
@@ -257,22 +253,5 @@ def with_densities(expr: Expr) -> Expr:
 
 
 def shown(expr: sympy.Basic) -> sympy.Basic:
-    """Named quantities as ordinary functions, and variables of integration as t, s, u and so on."""
-    expr = expr.replace(lambda node: isinstance(node, Named), lambda node: node.shown())
-    letters = [age, *sympy.symbols("s u v w x y z", positive=True)]
-
-    def renamed(node: sympy.Basic, taken: frozenset[str]) -> sympy.Basic:
-        if not node.has(sympy.Integral):
-            return node
-        if not isinstance(node, sympy.Integral):
-            return node.func(*(renamed(arg, taken) for arg in node.args), **_unevaluated(node))
-        *inner, (old, *ends) = node.limits
-        new = next(s for s in letters if s.name not in taken) if old.is_Dummy or old.name in taken else old
-        integrand = (sympy.Integral(node.function, *inner) if inner else node.function).xreplace({old: new})
-        return sympy.Integral(renamed(integrand, taken | {new.name}), (new, *ends))
-
-    return renamed(expr, frozenset(symbol.name for symbol in expr.free_symbols))
-
-
-def _unevaluated(node: sympy.Basic) -> dict[str, bool]:
-    return {"evaluate": False} if node.is_Relational else {}
+    """Named quantities as ordinary functions, and integrals as a reader expects them."""
+    return for_readers(expr.replace(lambda node: isinstance(node, Named), lambda node: node.shown()))

@@ -10,6 +10,7 @@ from . import named
 from .derivation import Derivation, Step, plain
 from .engine import Model
 from .fields import Leaf
+from .integrals import with_own_variables
 from .printing import inline
 from .special import Phi, readable, standard
 from .values import bound, is_symbolic, tidy
@@ -131,7 +132,7 @@ class Narrator:
                 if kind in kinds and not explicit(quantity).has(kind):
                     self.say(sentence, equation(quantity, explicit(quantity)))
 
-    def public(self, statement: Any) -> Any:
+    def public(self, statement: Any, also: Mapping[Expr, Expr] | None = None) -> Any:
         """For the attributes: the given values substituted, in SymPy's own functions."""
         if statement is None:
             return None
@@ -139,12 +140,14 @@ class Narrator:
             return [self.public(part) for part in statement]
 
         def substituted(expr: sympy.Basic) -> sympy.Basic:
-            return named.shown(standard(bound(readable(expr), self._bindings)))
+            return named.shown(
+                standard(bound(with_own_variables(readable(expr)), {**self._bindings, **(also or {})}))
+            )
 
         if isinstance(statement, sympy.Eq):
             return sideways(statement, substituted)
         try:
-            return substituted(statement)
+            return substituted(sympy.sympify(statement))
         except TypeError:  # The given numbers make a condition compare complex values.
             return sympy.false
 
@@ -184,6 +187,9 @@ class Narrator:
         symbols: Mapping[str, Any] | None = None,
         **results: Any,
     ) -> Derivation:
+        if self.public(results.get("valid_when")) == sympy.false:
+            # The given numbers are outside the closed form's range.
+            results |= {"closed_form": None, "optimal_rate": results.get("marginal_cost")}
         by_name = {
             leaf.name: self._shown(
                 self._pinned.get(leaf.symbol, leaf.symbol) if leaf.value is None else leaf.symbol

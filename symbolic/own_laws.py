@@ -10,11 +10,11 @@ from sympy.codegen.cfunctions import log1p
 
 from .antiderivatives import antiderivative
 from .formula import CHECKED_AGES, Formula, FormulaField
+from .integrals import Area, running_age
 from .life import Lifetime
 from .piecewise import branches, breakpoints, joined
 from .special import Charge, Stable, stabilised
 from .trend import Trend, trend_of
-from .variables import running_age
 from .variables import t as age
 
 
@@ -57,7 +57,7 @@ class OwnLaw(Lifetime):
         if closed is not None:
             return _both_forms(closed, t)
         s = running_age()
-        return sympy.Integral(_both_forms(self.formula.expr, s), (s, 0, t))
+        return Area(_both_forms(self.formula.expr, s), (s, 0, t))
 
     @property
     def _ran_out(self) -> bool:
@@ -200,7 +200,10 @@ class DensityLaw(OwnLaw):
         pieces = None if closed is None else branches(closed, age)
         if pieces is None:
             return None
-        pieces = [(sympy.expand_mul(1 - formula), end) for formula, end in pieces]
+        pieces = [
+            (sympy.expand_mul(1 - formula.replace(sympy.erf, lambda x: 1 - sympy.erfc(x))), end)
+            for formula, end in pieces
+        ]
         tail = pieces[-1][0]
         if not tail.has(age):
             return joined([*pieces[:-1], (S.Zero, oo)], age)
@@ -210,7 +213,7 @@ class DensityLaw(OwnLaw):
         closed, s = self._closed_survival(), running_age()
         if closed is not None:
             return _both_forms(closed, t)
-        return Stable(1 - self._cdf(t), sympy.Integral(self._pdf(s), (s, t, oo)))
+        return Stable(1 - self._cdf(t), Area(self._pdf(s), (s, t, oo)))
 
     def _cumulative_hazard(self, t: Expr) -> Expr:
         closed = self._closed_survival()

@@ -10,6 +10,7 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 
+from .integrals import outermost
 from .special import Phi
 
 LINE_WIDTH = 82.0
@@ -171,8 +172,7 @@ class Printer(LatexPrinter):
         return f"{opening} {self.parenthesize(integrand, 45, strict=True) if integrand.is_Add else self._print(integrand)}{closing}"
 
     def integral_parts(self, integral: sympy.Integral) -> tuple[str, Expr, str]:
-        *inner, (variable, low, high) = integral.limits
-        integrand = sympy.Integral(integral.function, *inner) if inner else integral.function
+        integrand, variable, low, high = outermost(integral)
         return (
             f"\\int_{{{self._print(low)}}}^{{{self._print(high)}}}",
             integrand,

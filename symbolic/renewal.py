@@ -6,9 +6,9 @@ from typing import Any
 import sympy
 from sympy import Expr, exp
 
+from .integrals import running_age
 from .life import Lifetime
 from .special import Renewal, Stable, readable, stable
-from .variables import running_age
 from .variables import t as age
 
 _MOST_PHASES = 12

@@ -150,6 +150,10 @@ class GeometricSum(Special):
         return self - n * (-expm1(-cumulative_hazard)) ** (n - 1)
 
 
+class Least(Special):
+    """Min, without the slow search for a proof of which argument is least."""
+
+
 class Charge(Special):
     """price × amount, where a price of 0 makes even an infinite amount free."""
 

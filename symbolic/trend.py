@@ -59,7 +59,9 @@ def trend_of(expr: Expr, age: sympy.Symbol) -> Trend | None:
         return None  # It may have a pole, across which a derivative of one sign proves nothing.
     signs = []
     for term in sympy.Add.make_args(expr):
-        constant, varying = sympy.factor_terms(term.diff(age)).as_independent(age, as_Add=False)
+        constant, varying = sympy.factor_terms(sympy.powsimp(term, combine="exp").diff(age)).as_independent(
+            age, as_Add=False
+        )
         if constant == 0:
             continue
         if not (varying.is_positive or varying.is_negative):
