@@ -178,7 +178,7 @@ class MultipleChoiceBlock(SeveralDecisions):
         def best_of(case: str, known: list["Plan"]) -> "Plan":
             best = min(known)
             for start in starts[case]:
-                if start.cost_rate < 1.02 * best.cost_rate and (
+                if start.cost_rate < 1.01 * best.cost_rate and (
                     found := polished(cost_rate, start, case)
                 ).cost_rate < best.cost_rate * (1 - 1e-9):
                     best = found

@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 from . import lattice
 from .floats import Array
 from .laws import Sampler
+from .quadrature import roughly
 
 FACES: dict[str, tuple[float | None, float | None]] = {
     "new or used": (None, 0.0),
@@ -114,13 +115,14 @@ def polished(cost_rate: Callable[[float, float, float], float], start: Plan, cas
         thresholds = float(interval * point[1]), float(interval * point[1] * point[2])
         return Plan(cost_rate(interval, *thresholds), interval, *thresholds)
 
-    found = minimize(
-        lambda coordinates: plan(coordinates).cost_rate / start.cost_rate,
-        point[free],
-        method="SLSQP",
-        bounds=[(-1.5, 1.5), (0.0, 1.0), (0.0, 1.0)][: len(free)],
-        options={"ftol": 1e-11, "eps": 1e-6, "maxiter": 60},
-    )
+    with roughly():
+        found = minimize(
+            lambda coordinates: plan(coordinates).cost_rate / start.cost_rate,
+            point[free],
+            method="SLSQP",
+            bounds=[(-1.5, 1.5), (0.0, 1.0), (0.0, 1.0)][: len(free)],
+            options={"ftol": 1e-9 if case == "any" else 2e-8, "eps": 2e-6, "maxiter": 60},
+        )
     snapped = np.where(
         (np.arange(len(free)) > 0) & (np.abs(found.x - np.round(found.x)) < 1e-7), np.round(found.x), found.x
     )

@@ -43,7 +43,7 @@ def curve(problem: Problem, name: str, ages: Any, args: Sequence[Any]) -> Any:
             index = at_index(np.unravel_index(part.start + i, shape))
             raise Unsolved(f"the {name.replace('_', ' ')} is not defined at T = {at[i]:g}{index}")
 
-    in_chunks(work, [ages, *args], shape)
+    in_chunks(work, [ages, *args], shape, not problem.is_explicit)
     return result.reshape(shape) if shape else float(result[0])
 
 

@@ -31,8 +31,8 @@ def _patched(values: Any, where: Any, formula: Callable[..., Any], *args: Any) -
 def _tail_hazard(a: Array, x: Array) -> Array:
     """The gamma hazard from Legendre's continued fraction, for x well past a."""
     rest = np.zeros_like(x)
-    for j in range(60, 0, -1):
-        rest = j * (a - j) / (x + 2 * j + 1 - a + rest)
+    for j in range(24, 0, -1):
+        rest = j * (a - j) / (x + (2 * j + 1 - a) + rest)
     return np.asarray(1 + (1 - a + rest) / x)
 
 

@@ -1,7 +1,7 @@
 """Solve ηV = K in log T, by Newton's method inside a bracket.
 
 The steps are taken on φ = log(1 + gap/K(0)). Since gap + K(0) = ∫η'V, φ is nearly linear in log T for any η
-that grows like a power, so a few steps suffice from anywhere. One rule, `_advance`, serves floats, arrays
+that grows like a power, so a few steps suffice from anywhere. One pair of rules serves floats, arrays
 and mpmath numbers.
 """
 
@@ -84,28 +84,34 @@ class Search(NamedTuple):
     reach: Any = 4.0
 
 
-def _advance(xp: Any, rules: Rules, search: Search, sample: Sequence[Any]) -> tuple[Any, Any, Search]:
-    """Take in the sample at `search.at`. Give the status, the Newton step, and the next state."""
-    at, low, high, offset, low_gap, high_gap, previous_at, previous_phi, reach = search
+def _judge(xp: Any, rules: Rules, search: Search, sample: Sequence[Any]) -> tuple[Any, Any, Any]:
+    """From the sample at `search.at`: whether one more Newton step lands on the root, that step, and φ."""
     gap, slope, size = sample[0], sample[1], sample[2]
-    noise = size * rules.accuracy
-    phi = xp.log1p(gap / offset)
-    phi_slope = xp.divide(slope, gap + offset)
-    step = xp.divide(-phi, phi_slope)
-    moved = at - previous_at
-    distance, stride = abs(step), abs(moved)
-
+    phi = xp.log1p(gap / search.offset)
+    phi_slope = xp.divide(slope, gap + search.offset)
+    step, moved = xp.divide(-phi, phi_slope), search.at - search.previous_at
     # The derived slope is believed only when the secant bears it out: in a flat tail it can be all rounding.
-    mismatch = abs(xp.divide(phi - previous_phi, moved * phi_slope) - 1)
+    mismatch = abs(xp.divide(phi - search.previous_phi, moved * phi_slope) - 1)
+    distance = abs(step)
     error = distance * mismatch
-    sharp = noise < slope * rules.tolerance
     found = (
-        sharp
+        (size * (rules.accuracy / rules.tolerance) < slope)
         & (mismatch < 0.1)
-        & (error * distance < stride * (rules.tolerance * 1e-3))
+        & (error * distance < abs(moved) * (rules.tolerance * 1e-2))
         & (error < rules.tolerance * 50)
-        & (distance + abs(phi) < rules.tolerance**0.4)
+        & (distance + abs(phi) < rules.tolerance**0.5)
     )
+    return found, step, phi
+
+
+def _advance(
+    xp: Any, rules: Rules, search: Search, sample: Sequence[Any], step: Any, phi: Any
+) -> tuple[Any, Search]:
+    """Narrow the bracket of a search that has not converged. Give its status and its next state."""
+    at, low, high, offset, low_gap, high_gap, previous_at, _, reach = search
+    gap, slope, size = sample[0], sample[1], sample[2]
+    noise, moved = size * rules.accuracy, at - previous_at
+    distance, stride, blunt = abs(step), abs(moved), (noise < slope * rules.tolerance) ^ True
 
     right = (gap > noise) | (gap == math.inf)
     left = (gap < -noise) | ((gap == -math.inf) & (sample[3] < math.inf))
@@ -131,16 +137,10 @@ def _advance(xp: Any, rules: Rules, search: Search, sample: Sequence[Any]) -> tu
     absent = (low >= rules.last) & (low_gap < 0)
     if rules.peaked:
         absent = absent | ((width < 1e-3) & (high_gap < 0))
-    lost = (
-        closed | (target == at) | ((abs(gap) <= noise) & (size < math.inf) & (sharp ^ True) & (right ^ True))
-    )
-    status = xp.where(found | jump, FOUND, xp.where(absent, NO_ROOT, xp.where(lost, UNDECIDED, RUNNING)))
+    lost = closed | (target == at) | ((abs(gap) <= noise) & (size < math.inf) & blunt & (right ^ True))
+    status = xp.where(jump, FOUND, xp.where(absent, NO_ROOT, xp.where(lost, UNDECIDED, RUNNING)))
     reach = xp.where(newton, reach, reach * 2)
-    return (
-        status,
-        xp.where(found, step, 0.0),
-        Search(target, low, high, offset, low_gap, high_gap, at, phi, reach),
-    )
+    return status, Search(target, low, high, offset, low_gap, high_gap, at, phi, reach)
 
 
 def _rate_after(step: Any, sample: Sequence[Any]) -> Any:
@@ -156,31 +156,54 @@ def solve_one(
     for _ in range(steps):
         at = search.at
         sample = sample_at(xp.exp(at))
-        status, step, search = _advance(xp, rules, search, sample)
+        found, step, phi = _judge(xp, rules, search, sample)
+        if found:
+            return FOUND, at + step, _rate_after(step, sample), search
+        status, search = _advance(xp, rules, search, sample, step, phi)
         if status:
-            return status, at + step, _rate_after(step, sample) if status == FOUND else math.nan, search
+            return status, at, sample[3] / sample[4] if status == FOUND else math.nan, search
     return UNDECIDED, search.at, math.nan, search
 
 
 def solve_many(
-    rules: Rules, sample_at: Callable[..., Sequence[Any]], args: Sequence[Any], search: Search
+    rules: Rules,
+    sample_at: Callable[..., Sequence[Any]],
+    args: Sequence[Any],
+    search: Search,
+    free_steps: int = 0,
 ) -> tuple[Array, Array, Array]:
-    """The same for arrays, dropping each element as it finishes."""
+    """The same for arrays, dropping each element as it finishes.
+
+    Where the root is unique, the first `free_steps` steps can skip the upkeep of a bracket: most elements
+    have converged by then.
+    """
     count = len(search.at)
     statuses, roots, rates = np.full(count, UNDECIDED), np.full(count, np.nan), np.full(count, np.nan)
     active = np.arange(count)
-    for _ in range(_MOST_STEPS if count else 0):
-        at = search.at
-        sample = Sample(*sample_at(np.exp(at), *args))
-        status, step, search = _advance(np, rules, search, sample)
-        done = np.flatnonzero(status)
-        if len(done):
-            finished = active[done]
-            statuses[finished], roots[finished] = status[done], (at + step)[done]
-            rates[finished] = _rate_after(step, sample)[done]
-            if len(done) == len(active):
+    for number in range(_MOST_STEPS if count else 0):
+        sample = sample_at(np.exp(search.at), *args)
+        found, step, phi = _judge(np, rules, search, sample)
+        if found.any():
+            # Writing every element is cheaper than picking out the finished; the rest are overwritten later.
+            places = slice(None) if len(active) == count else active
+            statuses[places], roots[places] = np.where(found, FOUND, UNDECIDED), search.at + step
+            rates[places] = _rate_after(step, sample)
+            going = np.flatnonzero(~found)
+            if not len(going):
                 break
-            going = np.flatnonzero(status == RUNNING)
-            active, args = active[going], taken(args, going)
-            search = Search(*(part[going] if np.ndim(part) else part for part in search))
+            active, step, phi = active[going], step[going], phi[going]
+            args, sample, search = taken(args, going), taken(sample, going), Search(*taken(search, going))
+        if number < free_steps:
+            target = np.clip(search.at + np.fmax(np.fmin(step, 2.0), -2.0), rules.first, rules.last)
+            search = search._replace(at=target, previous_at=search.at, previous_phi=phi)
+            continue
+        at = search.at
+        status, search = _advance(np, rules, search, sample, step, phi)
+        if status.any():
+            done, going = np.flatnonzero(status), np.flatnonzero(status == RUNNING)
+            statuses[active[done]], roots[active[done]] = status[done], at[done]
+            rates[active[done]] = np.broadcast_to(sample[3] / sample[4], at.shape)[done]
+            if not len(going):
+                break
+            active, args, search = active[going], taken(args, going), Search(*taken(search, going))
     return statuses, roots, rates

@@ -15,9 +15,9 @@ from .problem import Problem
 from .quadrature import taken
 from .scan import TIE
 
-_CHUNK = 16_384
+_CHUNK = 32_768
 _SCAN_CHUNK = 256
-_SMALLEST_SHARED = 2048
+_SMALLEST_SHARED = 1024
 _WORKERS = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
@@ -54,17 +54,22 @@ def minimise(problem: Problem, args: Sequence[Any], fleet: tuple[int, ...]) -> O
                 problem, taken(columns, i), np.unravel_index(part.start + i, fleet)
             )
 
-    in_chunks(work, args, fleet)
+    in_chunks(work, args, fleet, not (problem.is_explicit and problem.model.trend))
     ages, rates, limits = results.reshape(3, *fleet) if fleet else results[:, 0].tolist()
     return Optimum(ages, rates, limits, any(scanned))
 
 
-def in_chunks(work: Callable[[slice, list[Any]], None], args: Sequence[Any], fleet: tuple[int, ...]) -> None:
-    """Call `work` on pieces of a fleet that fit the cache, on all cores: NumPy releases the GIL."""
+def in_chunks(
+    work: Callable[[slice, list[Any]], None], args: Sequence[Any], fleet: tuple[int, ...], costly: bool
+) -> None:
+    """Call `work` on pieces of a fleet that fit the cache, on all cores: NumPy releases the GIL.
+
+    A fleet that fits in one piece is shared out only if its work is `costly` enough to repay the threads.
+    """
     count = math.prod(fleet)
     spread = [np.broadcast_to(arg, fleet) if type(arg) is np.ndarray else np.float64(arg) for arg in args]
     flat = [a if not a.ndim else a.reshape(-1) if a.flags.c_contiguous else a.flat for a in spread]
-    pieces = max(1, -(-count // _CHUNK), min(_WORKERS, count // _SMALLEST_SHARED))
+    pieces = max(1, -(-count // _CHUNK), min(_WORKERS, count // _SMALLEST_SHARED) * costly)
     size = max(1, -(-count // pieces))
 
     def run(start: int) -> None:
@@ -168,12 +173,16 @@ def _many(
         offset = np.where(fixed[index] > 0, fixed[index], 1.0)
         search = newton.Search(np.broadcast_to(start, offset.shape), -np.inf, np.inf, offset)
         status, roots, found = newton.solve_many(
-            problem.rules, problem.function("sample", "array"), columns, search
+            problem.rules,
+            problem.function("sample", "array"),
+            columns,
+            search,
+            0 if problem.rules.peaked else 3,
         )
         offer(index, roots, np.where(status == newton.FOUND, found, np.nan))
         open_[index] |= (
             (status == newton.UNDECIDED)
-            | np.isnan(found)
+            | ((status == newton.FOUND) & np.isnan(found))
             | ((status == newton.NO_ROOT) & (limit[index] == np.inf))
         )
 

@@ -92,12 +92,14 @@ class RunningIntegral:
     def _up_to(self, end: Real) -> Real:
         place = bisect.bisect_right(self._ends, end)
         if not place:
-            first = min(end, self._edges[0])
+            # Starting again is dear, so each new start goes well below what is asked for.
+            first = end - 8 - 2 * (self._edges[0] - end) if self._ends else min(end, self._edges[0])
             self._ends.insert(0, first)
             self._totals.insert(0, self._from_zero(first))
             place = 1
         start, total = self._ends[place - 1], self._totals[place - 1]
-        stops = [edge for edge in self._edges if start < edge < end]
+        early = [self._edges[0] - 2**power for power in range(12, 0, -1)]
+        stops = [edge for edge in (*early, *self._edges) if start < edge < end]
         while (last := max([start, *stops])) + (
             step := 1 + max(0, last - self._edges[-1])
         ) < end and last >= self._edges[-1]:

@@ -5,20 +5,32 @@ split until each is resolved. Limits that share their parameters share their pan
 arrays, and its `tanhsinh` integrates each limit afresh and is not told where a narrow law lies.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from .floats import Array
 
-_POINTS = 20
-_ROOTS, _WEIGHTS = legendre.leggauss(_POINTS)
-_NODES = (_ROOTS + 1) / 2
-# The integral, then the two highest Legendre coefficients, whose size bounds what is unresolved.
-_RULE = legendre.legvander(_ROOTS, _POINTS - 1)[:, [0, -2, -1]] * _WEIGHTS[:, None] * [0.5, 1, 1]
-_TOLERANCE = 1e-10
+
+class _Rule(NamedTuple):
+    nodes: Array
+    sums: Array
+    """Weights for the integral, then for the two highest Legendre coefficients, which show what is unresolved."""
+    tolerance: float
+
+
+def _gauss(points: int, tolerance: float) -> _Rule:
+    roots, weights = legendre.leggauss(points)
+    sums = legendre.legvander(roots, points - 1)[:, [0, -2, -1]] * weights[:, None] * [0.5, 1, 1]
+    return _Rule((roots + 1) / 2, sums, tolerance)
+
+
+_EXACT, _ROUGH = _gauss(20, 1e-10), _gauss(16, 1e-4)
+_rule = ContextVar("rule", default=_EXACT)
 _ROUNDS = 60
 _MOST_PANELS_PER_ROW = 4000
 _PANELS_AT_ONCE = 1024
@@ -32,6 +44,16 @@ _OUTWARD = np.array([1.0, 3.0, 8.0, 20.0, 50.0, 120.0, 300.0])
 
 Integrand = Callable[..., Array]
 """Takes the ages, then the parameters."""
+
+
+@contextmanager
+def roughly() -> Iterator[None]:
+    """For a search that checks its answer afterwards. On smooth integrands the error stays near 1e-8."""
+    token = _rule.set(_ROUGH)
+    try:
+        yield
+    finally:
+        _rule.reset(token)
 
 
 def integrate(integrand: Integrand, upper: Any, args: Sequence[Any], edges: Callable[..., Array]) -> Any:
@@ -60,7 +82,7 @@ def integrate(integrand: Integrand, upper: Any, args: Sequence[Any], edges: Call
 
 def taken(args: Sequence[Any], index: Any) -> list[Any]:
     """The parameters of some assets. One that all assets share stays a scalar."""
-    return [arg[index] if type(arg) is np.ndarray else arg for arg in args]
+    return [arg[index] if type(arg) is np.ndarray and arg.ndim else arg for arg in args]
 
 
 def _rows(integrand: Integrand, limits: Array, args: list[Any], edges: Array) -> Array:
@@ -121,7 +143,9 @@ def _running(integrand: Integrand, args: list[Any], points: Array) -> Array:
         scale = np.maximum(scale, scale[:, -1:] * 1e-280).ravel()[slot]
         from_zero = low == -np.inf
         unseen = from_zero & (scale == 0) & (high > _FIRST)
-        again = ((error > _TOLERANCE * scale + 1e-305) & np.isfinite(value) & (high - low > 1e-14)) | unseen
+        again = (
+            (error > _rule.get().tolerance * scale + 1e-305) & np.isfinite(value) & (high - low > 1e-14)
+        ) | unseen
         crowded = len(slot) > _MOST_PANELS_PER_ROW * len(points) + 8 * points.size
         stuck = again & ((from_zero & (high <= _FIRST)) | (round_ == _ROUNDS - 1) | crowded)
         again &= ~stuck
@@ -136,22 +160,22 @@ def _running(integrand: Integrand, args: list[Any], points: Array) -> Array:
         middle = np.where(low == -np.inf, np.maximum(high - 3.0 * 2**round_, _FIRST), (low + high) / 2)
         slot, low, high = np.tile(slot, 2), np.concatenate([low, middle]), np.concatenate([middle, high])
     totals, sizes, doubts = (np.cumsum(x.reshape(points.shape), axis=1) for x in (totals, sizes, doubts))
-    return np.where(doubts > 10 * _TOLERANCE * sizes, np.nan, totals)
+    return np.where(doubts > 10 * _rule.get().tolerance * sizes, np.nan, totals)
 
 
 def _panels(
     integrand: Integrand, args: list[Any], row: Array, low: Array, high: Array
 ) -> tuple[Array, Array]:
-    sums = np.empty((len(row), 3))
+    sums, rule = np.empty((len(row), 3)), _rule.get()
     for start in range(0, len(row), _PANELS_AT_ONCE):
         part = slice(start, start + _PANELS_AT_ONCE)
         a, b = low[part, None], high[part, None]
         stretch = b - a
-        ages = np.exp(a + stretch * _NODES)
+        ages = np.exp(a + stretch * rule.nodes)
         weights = ages * stretch
         # From 0, the substitution t = b·s⁴ takes the edge off a power law.
         from_zero = low[part] == -np.inf
-        ages[from_zero] = np.exp(b[from_zero]) * _NODES**4
-        weights[from_zero] = ages[from_zero] * (4 / _NODES)
-        sums[part] = (integrand(ages, *taken(args, row[part])) * weights) @ _RULE
+        ages[from_zero] = np.exp(b[from_zero]) * rule.nodes**4
+        weights[from_zero] = ages[from_zero] * (4 / rule.nodes)
+        sums[part] = (integrand(ages, *taken(args, row[part])) * weights) @ rule.sums
     return sums[:, 0], np.abs(sums[:, 1]) + np.abs(sums[:, 2])

@@ -17,6 +17,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from .floats import Array
 from .laws import CompiledLaw
+from .panels import Panels
 
 _DEGREE = 20
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
@@ -27,20 +28,13 @@ _DERIVATIVE = chebyshev.chebder(np.eye(_DEGREE + 1))
 _ROOTS, _WEIGHTS = legendre.leggauss(14)
 _BELOW_HALF = np.exp(-np.array([0.0, 1.0, 3.0, 7.0, 14.0, 23.0]))
 
-_TOLERANCE = 2e-10
-_FIRST_PROBABILITY = 1e-11
+_TOLERANCE = 5e-10
+_FIRST_PROBABILITY = 1e-10
 _LAST_HAZARD = 42.0
+_WIDEST = 6.0
 _TROUGH = 1e-4
 """Between the peaks of a narrow law, m is held to the tolerance relative to this share of its average."""
-MAX_PANELS = 40_000
-
-
-def _series(coefficients: Array, x: Array) -> Array:
-    """Clenshaw's sum, with one row of coefficients for each row of x."""
-    twice, later, current = 2 * x, np.zeros_like(x), np.zeros_like(x)
-    for k in range(coefficients.shape[1] - 1, 0, -1):
-        later, current = current, twice * current - later + coefficients[:, k, None]
-    return np.asarray(x * current - later + coefficients[:, :1])
+MAX_PANELS = 20_000
 
 
 class RenewalSolution:
@@ -52,11 +46,12 @@ class RenewalSolution:
         with np.errstate(all="ignore"):
             self._mesh, start = self._resolve_density()
         self.longest_life = float(self._mesh[-1])
-        self._edges = np.array([start])
-        self._density = np.zeros((64, _DEGREE + 1))
-        self._count = np.zeros((64, _DEGREE + 2))
+        self._solved = Panels(start, _DEGREE + 1, 3)
+        """∫n, n and t·n'."""
         self._end_value, self._end_count = 0.0, 0.0
-        self._width = float(np.log(self._mesh[np.searchsorted(self._mesh, start * 1.001)] / start)) / 2
+        self._width = min(
+            _WIDEST, float(np.log(self._mesh[np.searchsorted(self._mesh, start * 1.001)] / start))
+        )
         self._steady = False
 
     def _pdf(self, ages: Array) -> Array:
@@ -69,7 +64,7 @@ class RenewalSolution:
         for _ in range(80):
             hazards = np.nan_to_num(self._law("cumulative_hazard", np.exp(edges), self._args), nan=np.inf)
             if hazards[0] > _FIRST_PROBABILITY:
-                raise ValueError("the renewal function needs a law with F(t) below 1e-11 at t = 1e-299")
+                raise ValueError("the renewal function needs a law with F(t) below 1e-10 at t = 1e-299")
             first = max(0, np.argmax(hazards > 1e-18) - 1)
             last = np.argmax(hazards > _LAST_HAZARD) if hazards[-1] > _LAST_HAZARD else len(edges) - 1
             edges, hazards = edges[first : last + 1], hazards[first : last + 1]
@@ -96,123 +91,108 @@ class RenewalSolution:
         """M (order 0), m (1) or m' (2) at ages from 0 up, short of inf."""
         flat = np.asarray(ages, float).ravel()
         with self._lock, np.errstate(all="ignore"):
-            self._extend(float(flat[np.isfinite(flat)].max(initial=0.0)))
-            panels = len(self._edges) - 1
-            beyond = flat > self._edges[-1]
-            if order == 0:
-                own = np.where(flat > 0, self._law("cdf", flat, self._args), 0.0)
-                later = self._end_count + self._end_value * (flat - self._edges[-1])
-                table = self._count[:panels]
-            elif order == 1:
-                own, later, table = self._pdf(flat), np.asarray(self._end_value), self._density[:panels]
-            else:
-                own, later = np.nan_to_num(self._law("pdf_slope", flat, self._args)), np.asarray(0.0)
-                table = self._density[:panels] @ _DERIVATIVE.T * (2 / np.diff(np.log(self._edges)))[:, None]
-            solved = np.zeros(len(flat))
-            for start in range(0, len(flat) if panels else 0, 8192):
-                part = slice(start, start + 8192)
-                solved[part] = self._interpolated(table, flat[part, None], flat[part])[:, 0]
-            solved = solved / flat if order == 2 else np.maximum(solved, 0.0)
-            return (own + np.where(beyond, later, np.where(flat > self._edges[0], solved, 0.0))).reshape(
-                np.shape(ages)
-            )
-
-    def _interpolated(self, table: Array, ages: Array, representative: Array) -> Array:
-        """Each row of ages lies in the panel of its representative. Before the first panel, n is 0."""
-        panel = np.clip(np.searchsorted(self._edges, representative) - 1, 0, len(self._edges) - 2)
-        low, high = self._edges[panel, None], self._edges[panel + 1, None]
-        x = np.clip(np.log(ages / low) * (2 / np.log(high / low)) - 1, -1.0, 1.0)
-        return _series(table[panel], x)
+            oldest = float(flat.max(initial=0.0, where=flat < np.inf))
+            self._extend(oldest)
+            solved, end = self._solved(order, flat, flat), self._solved.edges[-1]
+            solved = np.where(solved == 0, 0.0, solved / flat) if order == 2 else np.maximum(solved, 0.0)
+            if oldest > end:
+                steady = (self._end_count + self._end_value * (flat - end), self._end_value, 0.0)[order]
+                solved = np.where(flat > end, steady, solved)
+            own = self._law(("cdf", "pdf", "pdf_slope")[order], flat, self._args)
+            return (solved + np.where(np.isnan(own), 0.0, own)).reshape(np.shape(ages))
 
     def _extend(self, age: float) -> None:
-        while self._edges[-1] < age and not self._steady:
-            if len(self._edges) > MAX_PANELS:
+        while (end := self._solved.edges[-1]) < age and not self._steady:
+            if len(self._solved) >= MAX_PANELS:
                 raise ValueError(
-                    f"the renewal function of so narrow a law still oscillates at t = {self._edges[-1]:.6g}, "
+                    f"the renewal function of so narrow a law still oscillates at t = {end:.6g}, "
                     f"and t = {age:.6g} is past the limit of {MAX_PANELS:,} panels"
                 )
             self._add_panel()
 
     def _add_panel(self) -> None:
-        low = self._edges[-1]
+        low, planned = self._solved.edges[-1], self._width
         while True:
             ages = low * np.exp(self._width * (_NODES + 1) / 2)
             coefficients, own = self._collocate(ages)
             values = _AT_NODES @ coefficients
-            floor = _TROUGH * self._end_count / low
-            error = np.abs(coefficients[-3:]).max() / (
-                _TOLERANCE * max((values[1:] + own).min(), floor, 1e-300)
-            )
+            floor = max((values[1:] + own).min(), _TROUGH * self._end_count / low, 1e-300)
+            error = np.abs(coefficients[-2:]).max() / (_TOLERANCE * floor)
             # At a kink the error falls only in proportion to the width, and soon moves no probability.
             if error <= 1 or error * self._width < 1e-6:
                 break
             if not np.isfinite(error):
                 raise ValueError(f"the renewal equation cannot be solved near t = {low:.6g}")
-            self._width *= max(0.25, min(0.7, 0.85 * error ** (-1 / 12)))
-        panel = len(self._edges) - 1
-        if panel == len(self._density):
-            self._density, self._count = (
-                np.vstack([x, np.zeros_like(x)]) for x in (self._density, self._count)
-            )
-        self._density[panel] = coefficients
-        self._count[panel] = _ANTIDERIVATIVE @ (_TO_COEFFICIENTS @ (values * ages)) * (self._width / 2)
-        self._count[panel, 0] += self._end_count
-        self._edges = np.append(self._edges, ages[-1])
-        self._end_value, self._end_count = float(values[-1]), float(self._count[panel].sum())
+            self._width *= max(0.25, min(0.7, 0.8 * error ** (-1 / 14)))
+        count = _ANTIDERIVATIVE @ (_TO_COEFFICIENTS @ (values * ages)) * (self._width / 2)
+        count[0] += self._end_count
+        self._solved.append(ages[-1], [count, coefficients, _DERIVATIVE @ coefficients * (2 / self._width)])
+        self._end_value, self._end_count = float(values[-1]), float(count.sum())
         flat = np.ptp(values) <= 0.1 * _TOLERANCE * values[-1]
         self._steady = bool(flat and ages[-1] - low > self.longest_life)
-        self._width = (
-            min(self._width * min(2.0, 0.9 * max(error, 1e-30) ** (-1 / 16)), 6.0)
-            if error <= 1
-            else self._width * 2
+        growth = 2.0 if error > 1 else min(2.0, 0.85 * max(error, 1e-30) ** (-1 / 18))
+        # Up to the middle of the law, and wherever a panel was just refused, n is getting harder to follow.
+        harder = self._width < planned or self._end_count < 0.5
+        self._width = min(self._width * (0.7 * growth if harder and error <= 1 else growth), _WIDEST)
+
+    def _cells(self, t: Array, low: float) -> tuple[Array, Array, Array]:
+        """For each node t, the log ages that cut (0, t/2) into cells; with the first and last cut as ages."""
+        reach, edges = np.minimum(t / 2, self.longest_life), self._solved.edges
+        # Below s, taking f(t − s) as f(t) errs by about F(s)·s/t.
+        shares = self._law("cdf", reach[0] * _BELOW_HALF, self._args)
+        depth = 1 + min(len(shares) - 2, np.count_nonzero(shares[1:] * _BELOW_HALF[1:] > 1e-15 * shares[0]))
+        nearest = np.maximum(reach * _BELOW_HALF[depth], np.minimum(self._mesh[0], reach / 2))
+        # Cells must respect the breaks of f and of n, both at s and at t − s.
+        early = edges[: np.searchsorted(edges, reach[-1])] if t[0] < 3 * self.longest_life else []
+        near = np.concatenate([self._mesh[self._mesh < reach[-1]], early, [low]])
+        far = np.concatenate(
+            [
+                edges[np.searchsorted(edges, t[0] - reach[0]) :],
+                self._mesh[(self._mesh > t[0] / 2) & (self._mesh < t[-1])],
+            ]
+        )
+        cuts = np.hstack(
+            [
+                np.broadcast_to(near, (len(t), len(near))),
+                t[:, None] - far,
+                np.outer(reach, _BELOW_HALF[: depth + 1]),
+            ]
+        )
+        return (
+            np.log(np.sort(np.minimum(np.maximum(cuts, nearest[:, None]), reach[:, None]), axis=1)),
+            nearest,
+            reach,
         )
 
     def _collocate(self, ages: Array) -> tuple[Array, Array]:
         """The Chebyshev coefficients of n on the panel with these nodes, and f at all nodes but the first."""
-        low, t = ages[0], ages[1:, None]
-        reach = np.minimum(t / 2, self.longest_life)
-        nearest = np.maximum(reach * _BELOW_HALF[-1], np.minimum(self._mesh[0], reach / 2))
-        # Cells in s must respect the breaks of f and of n, both at s and at t − s.
-        early = (
-            self._edges[: np.searchsorted(self._edges, reach[-1, 0])]
-            if t[0, 0] < 3 * self.longest_life
-            else []
-        )
-        recent = self._edges[np.searchsorted(self._edges, t[0, 0] - reach[0, 0]) :]
-        near = np.concatenate([self._mesh[self._mesh < reach[-1]], early, [low]])
-        far = np.concatenate([recent, self._mesh[(self._mesh > t[0] / 2) & (self._mesh < t[-1])]])
-        cuts = np.hstack([np.broadcast_to(near, (_DEGREE, len(near))), t - far, reach * _BELOW_HALF])
-        cuts = np.log(np.sort(np.clip(cuts, nearest, reach), axis=1))
-        node, column = np.nonzero(np.diff(cuts, axis=1) > 0)
-        half = (cuts[node, column + 1] - cuts[node, column])[:, None] / 2
-        s = np.exp(cuts[node, column][:, None] + half * (_ROOTS + 1))
-        weights, rest = half * _WEIGHTS * s, t[node] - s
-        f_s, f_rest = self._pdf(s) * weights, self._pdf(rest)
-        own = self._pdf(t[:, 0])
+        low, t = ages[0], ages[1:]
+        cuts, nearest, reach = self._cells(t, low)
+        widths = cuts[:, 1:] - cuts[:, :-1]
+        node, column = np.nonzero(widths)
+        half = widths[node, column] / 2
+        s = np.exp(cuts[node, column] + half * (_ROOTS[:, None] + 1))
+        weights, rest = half * _WEIGHTS[:, None] * s, t[node] - s
+        f_s, f_rest, own = self._pdf(s) * weights, self._pdf(rest), self._pdf(t)
 
         # The unknown is n less its value at the start of the panel, which is small once n has settled.
-        start = self._end_value
-        known = (2 * f_s * f_rest).sum(axis=1)
-        matrix = np.zeros((_DEGREE + 1, _DEGREE + 1))
-        for where, kernel, shift in ((s, f_rest * weights, 0.0), (rest, f_s, start)):
-            middle = where[:, len(_ROOTS) // 2]
-            inside = middle > low
-            past = ~inside & (middle > self._edges[0])
-            totals = kernel.sum(axis=1)
-            known += totals * np.where(inside, start - shift, np.where(past, 0.0, -shift))
-            if past.any():
-                history = self._interpolated(self._density, where[past], middle[past])
-                known[past] += (kernel[past] * (history - shift)).sum(axis=1)
-            if inside.any():
-                x = np.log(where[inside] / low) * (2 / self._width) - 1
-                moments = np.einsum("kij,ij->ik", _basis(x), kernel[inside])
-                matrix[1:] -= (node[inside] == np.arange(_DEGREE)[:, None]) @ moments
-        survival = self._law("sf", reach[:, 0], self._args)
-        matrix[1:] += (np.bincount(node, f_s.sum(axis=1), _DEGREE) + survival)[:, None] * _AT_NODES[1:]
-        matrix[0] = _AT_NODES[0]
-        below_cells = own * (
-            2 * self._law("cdf", nearest[:, 0], self._args) + self._solved_count(nearest[:, 0])
+        start, cells = self._end_value, len(node)
+        where, kernel = np.hstack([s, rest]), np.hstack([f_rest * weights, f_s])
+        middle, shift = where[len(_ROOTS) // 2], np.repeat([0.0, start], cells)
+        inside, past = np.flatnonzero(middle > low), np.flatnonzero(middle <= low)
+        known = kernel.sum(axis=0) * (start - shift)
+        history = self._solved(1, where.take(past, axis=1), middle[past])
+        known[past] = (kernel.take(past, axis=1) * (history - shift[past])).sum(axis=0)
+        known = known[:cells] + known[cells:] + 2 * (f_s * f_rest).sum(axis=0)
+        x = np.log(where.take(inside, axis=1) / low) * (2 / self._width) - 1
+        moments = _moments(x, kernel.take(inside, axis=1)) @ (
+            node[inside % cells, None] == np.arange(_DEGREE)
         )
+
+        survival = self._law("sf", reach, self._args)
+        diagonal = np.bincount(node, f_s.sum(axis=0), _DEGREE) + survival
+        matrix = np.vstack([_AT_NODES[0], diagonal[:, None] * _AT_NODES[1:] - moments.T])
+        below_cells = own * (2 * self._law("cdf", nearest, self._args) + self._solved(0, nearest, nearest))
         right = np.bincount(node, known, _DEGREE) + below_cells - start * survival
         try:
             coefficients = np.linalg.solve(matrix, np.append(0.0, right))
@@ -221,16 +201,12 @@ class RenewalSolution:
         coefficients[0] += start
         return coefficients, own
 
-    def _solved_count(self, ages: Array) -> Any:
-        if len(self._edges) < 2 or ages[-1] <= self._edges[0]:
-            return 0.0
-        return self._interpolated(self._count, ages[:, None], ages)[:, 0]
 
-
-def _basis(x: Array) -> Array:
-    rows = np.empty((_DEGREE + 1, *x.shape))
-    rows[0], rows[1], twice = 1.0, x, 2 * x
+def _moments(x: Array, weights: Array) -> Array:
+    """Each Chebyshev polynomial at x, weighted and summed down the columns."""
+    terms, twice = np.empty((_DEGREE + 1, *x.shape)), 2 * x
+    terms[0], terms[1] = weights, weights * x
     for k in range(2, _DEGREE + 1):
-        np.multiply(twice, rows[k - 1], out=rows[k])
-        rows[k] -= rows[k - 2]
-    return rows
+        np.multiply(twice, terms[k - 1], out=terms[k])
+        terms[k] -= terms[k - 2]
+    return np.asarray(terms.sum(axis=1))

@@ -13,7 +13,7 @@ from sympy import Expr
 
 from ..symbolic import named
 from ..symbolic.integrals import Area, running_age
-from ..symbolic.special import stable
+from ..symbolic.special import stabilised, stable
 from ..symbolic.values import Value
 from ..symbolic.variables import T
 from . import scan
@@ -44,7 +44,9 @@ def definition(problem: Problem) -> list[Expr]:
         return stable(model.unfolded(quantity))
 
     def defined(expr: Expr) -> Expr:
-        return expr.xreplace({quantity: from_survival(quantity) for quantity in expr.atoms(named.Named)})
+        return stabilised(expr).xreplace(
+            {quantity: from_survival(quantity) for quantity in expr.atoms(named.Named)}
+        )
 
     cost, length = model.stated_cost, model.stated_length
     slopes = [named.with_hazards(expr.diff(T)) for expr in (cost, length)]

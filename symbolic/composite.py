@@ -190,9 +190,9 @@ class Aged(Lifetime):
 
     def _cumulative_hazard(self, t: Expr) -> Expr:
         difference = self.new._cumulative_hazard(self.age + t) - self.new._cumulative_hazard(self.age)
-        # Over a short time the difference cancels, and Simpson's rule is exact to rounding.
-        simpson = t * (self._hazard(S.Zero) + 4 * self._hazard(t / 2) + self._hazard(t)) / 6
-        return Stable(difference, Piecewise((simpson, t < self.age / 10**4), (difference, True)))
+        # Over a short time the difference cancels, and the midpoint rule is better.
+        midpoint = (t * self._hazard(t / 2), t < self.age / 10**6)
+        return Stable(difference, Piecewise(midpoint, (difference, True)))
 
     def _sf(self, t: Expr) -> Expr:
         robust = exp(self.new._cumulative_hazard(self.age) - self.new._cumulative_hazard(self.age + t))
