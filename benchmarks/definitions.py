@@ -107,7 +107,7 @@ class Law:
             else np.where((F := law.cdf(t)) < 0.5, -np.log1p(-F), -np.log(law.sf(t)))
         )
         # Where SciPy's R underflows, the density shows roughly how far gone the law is.
-        return np.where(H < np.inf, H, np.maximum(700, -law.logpdf(t))), np.where(
+        return np.where(np.inf > H, H, np.maximum(700, -law.logpdf(t))), np.where(
             H < 700, np.exp(law.logpdf(t) + H), np.nan
         )
 
@@ -186,19 +186,27 @@ class Case:
         )
         marks = {edges[0]}
         for series in moved:
-            shares = np.array([1e-12, 1e-6, 1e-2, 0.3, 0.7, 0.99, 1 - 1e-6, 1 - 1e-12])
+            shares = np.array([1e-12, 1e-6, 1e-2, 0.3, 0.7, 0.99, 1 - 1e-4, 1 - 1e-6, 1 - 1e-9, 1 - 1e-12])
             marks |= set(edges[np.minimum(np.searchsorted(series, shares * series[-1]), len(edges) - 1)])
         marks = sorted(marks)
-        marks += [marks[-1] + step for step in (0.3, 1, 3, 10, 30, 100) if marks[-1] + step < end]
+        marks += [
+            marks[-1] + step for step in (0.3, 1, 2, 3, 5, 7, 10, 15, 30, 100) if marks[-1] + step < end
+        ]
         sizes = mp.mpf(max(abs(cost[usable][-1]), moved[0][-1], 1e-300)), mp.mpf(length[usable][-1])
 
         def both(u):
             running, eta = self.slopes(age := mp.exp(u))
             return mp.mpc(running * eta / sizes[0], running / sizes[1]) * age
 
-        total = sum(
-            mp.quad(both, pair, method="gauss-legendre") for pair in pairwise([*map(mp.mpf, marks), end])
-        )
+        def integral(low, high, depth=0):
+            value, error = mp.quad(
+                both, [low, high], method="gauss-legendre", error=True, maxdegree=4 + mp.dps // 25
+            )
+            if error < 100 * mp.eps or depth > 12:
+                return value
+            return integral(low, (low + high) / 2, depth + 1) + integral((low + high) / 2, high, depth + 1)
+
+        total = sum(integral(*pair) for pair in pairwise([*map(mp.mpf, marks), end]))
         return self.fixed_cost(number) + total.real * sizes[0], total.imag * sizes[1]
 
     def optimum(self, near, scale):

@@ -1,4 +1,6 @@
-"""Measure tstar beside its peers, and print Markdown tables: pip install '.[bench]' && python benchmarks/run.py"""
+"""Measure tstar beside its peers, and print Markdown tables: pip install '.[bench]' && python
+benchmarks/run.py
+"""
 
 import os
 import platform

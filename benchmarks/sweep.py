@@ -1,6 +1,7 @@
 """Hold tstar to mpmath on random hard cases: python benchmarks/sweep.py [CASES]
 
-Case number i depends on i alone. A finite T* must be within a relative 1e-9 of a root at which C turns upward,
+Case number i depends on i alone. A finite T* must be within a relative 1e-9 of a root at which C turns
+upward,
 its cost rate must agree to 1e-9, and no age on a fine scan may be cheaper.
 """
 
@@ -98,7 +99,7 @@ def fault(index):
     with mp.workdps(30 + max(0, int(mp.log10(T / scale))) if closed else 16):
         K, V = case.cycle(T, scale)
         below, above = (case.slopes(T * (1 + side * mp.mpf(1e-9)))[1] for side in (-1, 1))
-        if best.T == math.inf:
+        if math.inf == best.T:
             if above * V - K > 1e-13 * abs(K) * (not closed):
                 return "T is inf, but the cost rate is rising at the largest float"
             # With no end to the cycle, C may still be far above its limit there.
@@ -118,7 +119,8 @@ def main(count):
         if problem:
             print(f"case {index}: {problem}\n    {draw(index)[0].build()}")
     print(
-        f"{faults.count(None):,} of {count:,} cases are right: {dict(Counter(draw(i)[0].policy for i in range(count)))}"
+        f"{faults.count(None):,} of {count:,} cases are right: "
+        f"{dict(Counter(draw(i)[0].policy for i in range(count)))}"
     )
     return any(faults)
 

@@ -70,7 +70,7 @@ class BlockReplacement(Policy):
 
     def simulate_cycles(self, T: float, rng: np.random.Generator, count: int) -> tuple[Array, Any]:
         lives = sampler(self.life).lives
-        if T == np.inf:
+        if np.inf == T:
             return np.full(count, self.failure_cost), lives(rng, count)
         costs, _ = simulate_block(
             lambda when: lives(rng, len(when)), T, count, lambda when: self.failure_cost, T

@@ -35,20 +35,24 @@ def derive_choice(policy: MultipleChoiceBlock) -> Derivation:
         equation(new, counts[0]),
     )
     say(
-        "The next failure is that of the first unit or of the last one fitted. It comes $x$ after $T - \\delta_1$ with density",
+        "The next failure is that of the first unit or of the last one fitted. It comes $x$ after $T "
+        "- \\delta_1$ with density",
         equation(g(x), abstract.first_failure(T, x)),
     )
     say(
-        "If it comes before $T - \\delta_2$, it starts a renewal process of used units. Their expected number is",
+        "If it comes before $T - \\delta_2$, it starts a renewal process of used units. Their "
+        "expected number is",
         equation(used, counts[1]),
     )
     say(
-        "Suppose that a used unit is fitted $s$ before idling begins. The time that stands idle is the time that the units "
+        "Suppose that a used unit is fitted $s$ before idling begins. The time that stands idle is "
+        "the time that the units "
         "not fitted in the last $\\delta_2$ would have served, which is",
         equation(W(s), abstract.idle_after_used(T, s)),
     )
     say(
-        "Idling starts either with that first failure or with the failure of a used unit, so the expected idle time is",
+        "Idling starts either with that first failure or with the failure of a used unit, so the "
+        "expected idle time is",
         equation(idle, counts[2]),
     )
     say(
@@ -62,7 +66,8 @@ def derive_choice(policy: MultipleChoiceBlock) -> Derivation:
         mu * slack for mu, slack in zip(multipliers, constraints, strict=True)
     )
     say(
-        "The constraints are $0 \\le \\delta_2 \\le \\delta_1 \\le T$. With multipliers $\\mu_j \\ge 0$, the Lagrangian is",
+        "The constraints are $0 \\le \\delta_2 \\le \\delta_1 \\le T$. With multipliers $\\mu_j \\ge "
+        "0$, the Lagrangian is",
         equation(sympy.Symbol("L"), lagrangian),
     )
     partials = {K(*decisions).diff(v): sympy.Derivative(sympy.Symbol("K"), v) for v in decisions}
@@ -76,12 +81,14 @@ def derive_choice(policy: MultipleChoiceBlock) -> Derivation:
             )
         )
     say(
-        "The Karush–Kuhn–Tucker conditions ask that it be stationary. With $\\mu_1 = 0$, the first says that the marginal cost equals the cost rate:",
+        "The Karush–Kuhn–Tucker conditions ask that it be stationary. With $\\mu_1 = 0$, the first "
+        "says that the marginal cost equals the cost rate:",
         together(*stationary),
     )
     slackness = [equation(mu * slack, 0) for mu, slack in zip(multipliers, constraints, strict=True)]
     say(
-        "They have no closed-form solution, and may have several, so the region is searched numerically. A multiplier is zero unless its constraint binds:",
+        "They have no closed-form solution, and may have several, so the region is searched "
+        "numerically. A multiplier is zero unless its constraint binds:",
         together(*slackness),
     )
 

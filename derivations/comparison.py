@@ -34,7 +34,7 @@ class Comparison(Printed):
     >>> from tstar import AgeReplacement, BlockReplacement, Weibull, compare
     >>> costs = {"preventive_cost": 1, "failure_cost": 10}
     >>> compare(AgeReplacement(Weibull(2, 1), **costs), BlockReplacement(Weibull(2, 1), **costs))
-    Age replacement is cheaper, by 0.158176 per unit time.
+    Age replacement is cheaper, by 0.158175 per unit time.
     Age replacement: 6.05612. Block replacement: 6.2143.
     """
 
@@ -64,10 +64,19 @@ class Comparison(Printed):
     def __str__(self) -> str:
         first, second = self._names()
         if self._is_symbolic:
-            return f"{first} is cheaper where this is negative, provided that {self.valid_when}:\n{self.difference}"
+            return (
+                f"{first} is cheaper where this is negative, provided that "
+                f"{self.valid_when}:\n{self.difference}"
+            )
         if np.ndim(self.difference):
-            return f"{first} is cheaper or as cheap for {np.sum(self.difference <= 0):,} of {self.difference.size:,} assets."
-        winner = f"{second if self.difference > 0 else first} is cheaper, by {figure(abs(self.difference))} per unit time."
+            return (
+                f"{first} is cheaper or as cheap for {np.sum(self.difference <= 0):,} of "
+                f"{self.difference.size:,} assets."
+            )
+        winner = (
+            f"{second if self.difference > 0 else first} is cheaper, by {figure(abs(self.difference))} "
+            "per unit time."
+        )
         rates = f"{first}: {figure(self._rates[0])}. {second}: {figure(self._rates[1])}."
         return f"{winner if self.difference else 'The two cost the same.'}\n{rates}"
 
@@ -193,7 +202,7 @@ def break_even(a: Policy, b: Policy, symbol: sympy.Symbol | str, bounds: tuple[f
         raise ValueError(f"neither policy has a symbol or parameter called {name}")
     low, high = ends.tolist()
 
-    def rates(value: float) -> list[float]:
+    def rates(value: float) -> Any:
         bound = [p.subs(**{name: value}) if name in p._symbol_names() else p for p in (a, b)]
         for policy in bound:
             policy._require_single("break_even")
@@ -210,7 +219,8 @@ def break_even(a: Policy, b: Policy, symbol: sympy.Symbol | str, bounds: tuple[f
     span = f"{name} from {low:g} to {high:g}"
     if (np.diff(tied) == 1).any():
         raise ValueError(
-            f"there is no single break-even point: the policies tie for {name} from {points[tied[0]]:g} to {points[tied[-1]]:g}"
+            f"there is no single break-even point: the policies tie for {name} from "
+            f"{points[tied[0]]:g} to {points[tied[-1]]:g}"
         )
     flips = np.flatnonzero(np.diff(signs[clear]))
     roots = [
@@ -227,10 +237,12 @@ def break_even(a: Policy, b: Policy, symbol: sympy.Symbol | str, bounds: tuple[f
     ] or points[tied].tolist()
     if not roots:
         raise ValueError(
-            f"there is no break-even point: {'b' if signs[0] > 0 else 'a'} ({(b if signs[0] > 0 else a)._heading()}) is cheaper for all {span}"
+            f"there is no break-even point: {'b' if signs[0] > 0 else 'a'} "
+            f"({(b if signs[0] > 0 else a)._heading()}) is cheaper for all {span}"
         )
     if len(roots) > 1:
         raise ValueError(
-            f"the choice flips {len(roots)} times for {span}, at {', '.join(map(figure, roots))}; narrow the range"
+            f"the choice flips {len(roots)} times for {span}, at {', '.join(map(figure, roots))}; "
+            "narrow the range"
         )
     return roots[0]

@@ -99,7 +99,10 @@ def _say_optima(narrator: Narrator, analyses: list[Analysis], optima: list[sympy
                 f"The interval of component {number} has a closed form{when}:", equation(optimum, root)
             )
         else:
-            sentence = f"No closed form was found for component {number}. Its interval is infinite, or is computed numerically from"
+            sentence = (
+                f"No closed form was found for component {number}. Its interval is infinite, or is "
+                "computed numerically from"
+            )
             narrator.say(sentence, _at(analysis.model.reduced_condition, optimum))
     limits = [analysis.limit_rate for analysis in analyses]
     results = {"limit_rate": None if None in limits else sympy.Add(*limits)}
@@ -132,7 +135,7 @@ def is_selection(a: Any, b: Any) -> bool:
 
 def _common_factor(shape: sympy.Symbol) -> Expr:
     """The optimal rate of one Weibull component with unit costs and scale, from the engine's closed form."""
-    unit = MinimalRepair(Weibull(shape, 1), replacement_cost=1, repair_cost=1).derive().optimal_rate
+    unit: Expr = MinimalRepair(Weibull(shape, 1), replacement_cost=1, repair_cost=1).derive().optimal_rate
     return unit.replace(
         lambda n: n.is_Pow and n.base.is_Pow, lambda p: p.base.base ** sympy.together(p.base.exp * p.exp)
     )
@@ -165,7 +168,8 @@ def say_selection(policy: ComponentPolicy, difference: Any) -> tuple[Narrator, E
     narrator.section = "The two optimal cost rates"
     beta = narrator.math(shape)
     say(
-        f"With one Weibull shape {beta}, the repairs of component $i$ cost $w_i T^{{{beta[1:-1]}}}$ in an interval $T$, where",
+        f"With one Weibull shape {beta}, the repairs of component $i$ cost $w_i T^{{{beta[1:-1]}}}$ in "
+        "an interval $T$, where",
         together(*map(equation, w, weights)),
     )
     b, weight = sympy.symbols("b w", positive=True)
@@ -174,7 +178,8 @@ def say_selection(policy: ComponentPolicy, difference: Any) -> tuple[Narrator, E
         equation(sympy.Symbol("C^*"), kappa * weight * (b / weight) ** power), equation(kappa, factor)
     )
     say(
-        f"Each policy is made of problems $C = (b + w T^{{{beta[1:-1]}}})/T$. For {narrator.math(shape > 1)}, their closed-form optimum costs",
+        f"Each policy is made of problems $C = (b + w T^{{{beta[1:-1]}}})/T$. For "
+        f"{narrator.math(shape > 1)}, their closed-form optimum costs",
         rule,
     )
     say(
@@ -198,13 +203,16 @@ def say_selection(policy: ComponentPolicy, difference: Any) -> tuple[Narrator, E
         evaluate=False,
     )
     say(
-        f"Since $\\kappa > 0$, group replacement is cheaper exactly when {narrator.math(D)} is negative, that is, when",
+        f"Since $\\kappa > 0$, group replacement is cheaper exactly when {narrator.math(D)} is "
+        "negative, that is, when",
         rule,
     )
     if len(parts) == 2:
         ratio = (A - B[0]) / (B[1] - A)
         say(
-            f"Dividing by {narrator.math(B[1] - A)} keeps the direction only if that is positive. If it is negative, the next inequality reverses; so decide by the sign of {narrator.math(D)}, not by",
+            f"Dividing by {narrator.math(B[1] - A)} keeps the direction only if that is positive. If "
+            "it is negative, the next inequality reverses; so decide by the sign of "
+            f"{narrator.math(D)}, not by",
             sympy.Gt(w[1] / w[0], ratio, evaluate=False),
         )
     narrator.section = "The numbers"

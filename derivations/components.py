@@ -54,13 +54,13 @@ class Component(Parametrised):
 class ComponentPolicy(Policy):
     references = (sources.HSU,)
 
-    life = None  # type: ignore[assignment]
+    life = None
     components = Parts(Component, "the components", "Component objects")
     structure = Choice(["series", "parallel"], "whether one component's stop stops them all", positional=True)
     setup_cost = Parameter("c_s", "setup cost of each replacement visit")
 
     def _stopped_by(self, serviced: Sequence[Component]) -> Sequence[Component]:
-        return self.components if self.structure == "series" else serviced  # type: ignore[no-any-return]
+        return self.components if self.structure == "series" else serviced
 
     def _repair_price(self, component: Component) -> Any:
         return component.repair_cost + sum(
@@ -186,7 +186,7 @@ class IndividualReplacement(SeveralAges, ComponentPolicy):
     array([2., 4.])
     """
 
-    life = None  # type: ignore[assignment]
+    life = None
     title = "Individual replacement"
     assumptions = (
         "Each component is replaced at its own fixed interval, and each replacement pays the setup cost.",

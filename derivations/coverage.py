@@ -53,7 +53,8 @@ class Coverage(Printed):
     def __str__(self) -> str:
         return (
             f"Coverage of {100 * self.level:g}% intervals in {self.repetitions:,} repetitions: "
-            f"pivotal {self.pivotal:.3f} ± {self.pivotal_error:.3f}, bootstrap-t {self.t:.3f} ± {self.t_error:.3f}."
+            f"pivotal {self.pivotal:.3f} ± {self.pivotal_error:.3f}, bootstrap-t {self.t:.3f} ± "
+            f"{self.t_error:.3f}."
         )
 
 

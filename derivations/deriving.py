@@ -22,7 +22,8 @@ _MOST_PHASES_WRITTEN_OUT = 4
 def pinned_shapes(policy: Policy) -> dict[sympy.Symbol, Expr]:
     """Parameters that are fixed before deriving, because closed forms depend on them.
 
-    These are a gamma law's small whole shape, a growth of 0, and a Weibull shape that several components share.
+    These are a gamma law's small whole shape, a growth of 0, and a Weibull shape that several components
+    share.
     """
     leaves = policy._leaves()
     pinned = {

@@ -154,7 +154,8 @@ def fit(law: type[Lifetime] | Lifetime, data: LifeData) -> Lifetime:
         best = _best_maximum(Likelihood(compiled, data, free), starts, True)
     if best is None:
         raise ValueError(
-            f"the fit of the {law._title} law did not converge: its likelihood has no maximum that these data "
+            f"the fit of the {law._title} law did not converge: its likelihood has no maximum "
+            "that these data "
             f"determine ({data!r}); try another law, or fix a parameter"
         )
     return _fitted(law, data, best, free, unknown)
@@ -166,12 +167,14 @@ def _usable_failures(data: LifeData, unknowns: int) -> Array:
         raise ValueError(f"there is no failure in the data ({data!r}), so no law can be fitted")
     for index in np.flatnonzero(data.failed & (data.times == 0))[:1]:
         raise ValueError(
-            f"there is a failure at age 0 (index {index}), which a continuous law cannot give; remove units that "
+            f"there is a failure at age 0 (index {index}), which a continuous law cannot give; "
+            "remove units that "
             "were dead on arrival, or record the small age at which they failed"
         )
     if unknowns > 1 and ages.min() == data.times.max():
         raise ValueError(
-            f"all failure ages are equal ({ages[0]:g}) and no unit lasted longer, so the spread of lives cannot be "
+            f"all failure ages are equal ({ages[0]:g}) and no unit lasted longer, so the spread of "
+            "lives cannot be "
             "estimated; fix the shape, or fit Exponential"
         )
     return ages

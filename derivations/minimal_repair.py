@@ -37,7 +37,8 @@ class MinimalRepair(Policy):
     title = "Periodic replacement with minimal repair"
     assumptions = (
         "A unit is replaced at fixed intervals.",
-        "A failure in between is repaired at once and leaves the hazard as it was, so failures form a Poisson process.",
+        "A failure in between is repaired at once and leaves the hazard as it was, so failures form a "
+        "Poisson process.",
     )
     references = (sources.BARLOW_HUNTER,)
     _decision = "Replace every {T}, and repair each failure in between."

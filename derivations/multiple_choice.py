@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sympy import Expr, Integral
 
-from ..numeric.floats import Array
 from ..numeric.laws import sampler
 from ..numeric.optimise import Optimum
 from ..numeric.verification import Check
 from ..symbolic.derivation import Derivation
-from ..symbolic.fields import Parameter
-from ..symbolic.integrals import running_age
 from ..symbolic.values import AGE, Value, checked, is_symbolic
 from . import sources
-from .block import BlockReplacement, simulate_block
+from .block import BlockReplacement
+from .choice_cycle import WithThresholds
 from .minimal_repair import MinimalRepair
 from .results import Simulation, Solution, Verification, figure, table
 from .several_ages import SeveralDecisions
@@ -27,19 +24,24 @@ if TYPE_CHECKING:
 
     from ..numeric.choice_search import Landscape, Plan
 
-_METHOD = "a lattice search over T and both thresholds, refined on the exact cost rate; global by a scan, not by a proof"
+_METHOD = (
+    "a lattice search over T and both thresholds, refined on the exact cost rate; global by a scan, "
+    "not by a proof"
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class ChoiceSolution(Solution):
-    """A `Solution` with the thresholds `delta1` and `delta2`, and the best plan of each of the `special_cases`."""
+    """A `Solution` with the thresholds `delta1` and `delta2`, and the best plan of each of the
+    `special_cases`.
+    """
 
     delta1: Any
     delta2: Any
     special_cases: Mapping[str, "Plan"] | None
 
     def _decision_lines(self) -> list[str]:
-        if self.T == math.inf:
+        if math.inf == self.T:
             action = (
                 "stay idle"
                 if self.delta2
@@ -76,7 +78,8 @@ class ChoiceSolution(Solution):
 class MultipleChoiceBlock(SeveralDecisions):
     """Replace every T. At a failure fit a new unit, fit a used one, or stay idle, according to the time left.
 
-    With more than `delta1` left, fit a new unit; with between `delta1` and `delta2` left, a used unit of age T;
+    With more than `delta1` left, fit a new unit; with between `delta1` and `delta2` left, a used unit of age
+    T;
     with less, stay idle. `solve` chooses all three. `cost_rate` and `simulate` take `delta1` and `delta2`.
 
     Parameters
@@ -104,19 +107,20 @@ class MultipleChoiceBlock(SeveralDecisions):
     title = "Block replacement with a choice at failure"
     assumptions = (
         "The unit is replaced by a new one at fixed intervals.",
-        "At a failure the time left decides: fit a new unit, fit a used one, or stay idle until the interval ends.",
+        "At a failure the time left decides: fit a new unit, fit a used one, or stay idle until the "
+        "interval ends.",
         "A used unit has worked for exactly one interval, and there are always enough of them.",
     )
     references = (sources.CLEROUX,)
     _command = "multiple-choice"
     _baseline = "Having no schedule"
 
-    preventive_cost = Parameter("c_p", "cost of a planned replacement")
-    failure_cost = Parameter("c_f", "cost of fitting a new unit at a failure")
-    used_cost = Parameter("c_u", "cost of fitting a used unit at a failure")
-    idle_cost = Parameter("c_i", "cost per unit of idle time")
+    preventive_cost = WithThresholds.preventive_cost
+    failure_cost = WithThresholds.failure_cost
+    used_cost = WithThresholds.used_cost
+    idle_cost = WithThresholds.idle_cost
 
-    def _at(self, delta1: Value, delta2: Value) -> "WithThresholds":
+    def _at(self, delta1: Value, delta2: Value) -> WithThresholds:
         return WithThresholds(**self._values, delta1=delta1, delta2=delta2)
 
     def _prices(self) -> list[float]:
@@ -148,7 +152,8 @@ class MultipleChoiceBlock(SeveralDecisions):
         limits = self._unscheduled()
         if self.preventive_cost == 0:
             raise ValueError(
-                "preventive_cost must be above 0 to choose the thresholds: with free replacements, see BlockReplacement"
+                "preventive_cost must be above 0 to choose the thresholds: with free replacements, "
+                "see BlockReplacement"
             )
         block = BlockReplacement(
             self.life, preventive_cost=self.preventive_cost, failure_cost=self.failure_cost
@@ -190,8 +195,10 @@ class MultipleChoiceBlock(SeveralDecisions):
         notes: tuple[str, ...] = ()
         if limits["used"].cost_rate < best.cost_rate * (1 - 1e-9):
             notes = (
-                "The hazard does not keep rising, so very old units make the cheapest spares. Short of that limit, the best "
-                f"plan found costs {figure(best.cost_rate)}, with T = {figure(best.T)}, delta1 = {figure(best.delta1)} and delta2 = {figure(best.delta2)}.",
+                "The hazard does not keep rising, so very old units make the cheapest spares. Short "
+                "of that limit, the best "
+                f"plan found costs {figure(best.cost_rate)}, with T = {figure(best.T)}, delta1 = "
+                f"{figure(best.delta1)} and delta2 = {figure(best.delta2)}.",
             )
         best, cases["new or used"] = (
             min(plan, limits["used"]) if plan.cost_rate != limits["used"].cost_rate else plan
@@ -201,7 +208,10 @@ class MultipleChoiceBlock(SeveralDecisions):
         return best, {case: cases[case] for case in order}, min(limits.values()).cost_rate, notes
 
     def solve(self, *, digits: int | None = None) -> ChoiceSolution:
-        """Find the best (T, delta1, delta2), with no starting point. The cost rate is good to 1e-6 or better."""
+        """Find the best (T, delta1, delta2), with no starting point.
+
+        The cost rate is good to 1e-6 or better.
+        """
         if digits is not None:
             raise ValueError(
                 "digits= is not available here: the cost rate nests renewal functions, known in floats only"
@@ -209,7 +219,8 @@ class MultipleChoiceBlock(SeveralDecisions):
         found = [member._best_plans() for member in self._members()]
         columns = np.transpose([(*best, limit) for best, _, limit, _ in found]).reshape(5, *self._fleet)
         rate, T, delta1, delta2, limit = columns if self._fleet else columns.tolist()
-        findings = self._findings(Optimum(T, rate, limit, True), None) | {"method": _METHOD}
+        findings = self._findings(Optimum(T, rate, limit, True), None)
+        findings["method"] = _METHOD
         findings["notes"] += () if self._fleet else found[0][3]
         return ChoiceSolution(
             **findings, delta1=delta1, delta2=delta2, special_cases=None if self._fleet else found[0][1]
@@ -223,17 +234,16 @@ class MultipleChoiceBlock(SeveralDecisions):
         """Not offered: there are several decisions. `derive` gives the conditions for an optimum."""
         self._refuse("marginal_cost")
 
-    def _checked_at(
-        self, T: Value, delta1: Value, delta2: Value, values: dict[str, Value]
-    ) -> "WithThresholds":
+    def _checked_at(self, T: Value, delta1: Value, delta2: Value, values: dict[str, Value]) -> WithThresholds:
         policy, T = (self.subs(**values) if values else self)._at(delta1, delta2), checked("T", T, AGE)
         if not is_symbolic(T) and (delta1 is None or delta2 is None):
             raise ValueError("give delta1 and delta2 with T")
         if not any(map(is_symbolic, (T, policy.delta1, policy.delta2))):
             T, high, low = (np.asarray(x, float) for x in (T, policy.delta1, policy.delta2))
-            if not np.all((low <= high) & (high <= T) & (T > 0) & (T < math.inf)):
+            if not np.all((low <= high) & (high <= T) & (T > 0) & (math.inf > T)):
                 raise ValueError(
-                    f"0 ≤ delta2 ≤ delta1 ≤ T and 0 < T < inf must hold, got T={T}, delta1={high}, delta2={low}"
+                    f"0 ≤ delta2 ≤ delta1 ≤ T and 0 < T < inf must hold, got T={T}, delta1={high}, "
+                    f"delta2={low}"
                 )
         return policy
 
@@ -264,7 +274,7 @@ class MultipleChoiceBlock(SeveralDecisions):
             ),
             Check(f"having no schedule costs {limit:.9g}, which is no less", limit >= rate * (1 - 1e-9)),
         ]
-        if solution.T == math.inf:
+        if math.inf == solution.T:
             checks.append(Check("the cost rate is that limit", math.isclose(limit, rate, rel_tol=1e-9)))
             return Verification(
                 abs(limit - rate) / limit if limit else rate,
@@ -297,58 +307,3 @@ class MultipleChoiceBlock(SeveralDecisions):
 
         self._require_single("plot")
         return choice_rates(self._landscape(), self.solve(), ax)
-
-
-class WithThresholds(BlockReplacement):
-    """The same cycle with the thresholds as parameters. Times in the integrals run from T − δ₁."""
-
-    failure_cost, used_cost, idle_cost = (
-        MultipleChoiceBlock.failure_cost,
-        MultipleChoiceBlock.used_cost,
-        MultipleChoiceBlock.idle_cost,
-    )
-    delta1 = Parameter("delta_1", "time left below which no new unit is fitted")
-    delta2 = Parameter("delta_2", "time left below which a failed unit stays idle")
-
-    def first_failure(self, T: Expr, x: Expr) -> Expr:
-        """g(x), the density of the first failure after new units stop being fitted."""
-        f, m, y, last_new = self.life.pdf, self.life.renewal_density, running_age(), T - self.delta1
-        return f(last_new + x) + Integral(m(y) * f(last_new + x - y), (y, 0, last_new))
-
-    def idle_after_used(self, T: Expr, left: Expr) -> Expr:
-        """W(s), the expected idle time when a used unit is fitted s before idling begins."""
-        used, z = self.life.aged(T), running_age()
-        M = used.renewal_function
-        return Integral(used.sf(z) * (M(left + self.delta2 - z) - M(left)), (z, 0, self.delta2))
-
-    def expectations(self, T: Expr, g: Any, W: Any) -> tuple[Expr, Expr, Expr]:
-        """The numbers of new and of used units fitted at failures, and the idle time."""
-        x, window = running_age(), self.delta1 - self.delta2
-        used = Integral(g(x) * (1 + self.life.aged(T).renewal_function(window - x)), (x, 0, window))
-        idle = Integral((self.delta2 - x) * g(window + x), (x, 0, self.delta2)) + Integral(
-            g(x) * W(window - x), (x, 0, window)
-        )
-        return self.life.renewal_function(T - self.delta1), used, idle
-
-    def priced(self, new: Expr, used: Expr, idle: Expr) -> Expr:
-        return self.preventive_cost + self.failure_cost * new + self.used_cost * used + self.idle_cost * idle
-
-    def cycle_cost(self, T: Expr) -> Expr:
-        return self.priced(
-            *self.expectations(T, lambda x: self.first_failure(T, x), lambda s: self.idle_after_used(T, s))
-        )
-
-    def _model(self, pinned: Any = None) -> Any:
-        return replace(super()._model(pinned), as_stated=True)
-
-    def simulate_cycles(self, T: float, rng: np.random.Generator, count: int) -> tuple[Array, Any]:
-        lives, last_new = sampler(self.life).lives, T - self.delta1
-
-        def next_life(when: Array) -> Array:
-            return np.where(when < last_new, lives(rng, len(when)), lives(rng, len(when), T))
-
-        def price(when: Array) -> Array:
-            return np.where(when < last_new, self.failure_cost, self.used_cost)
-
-        costs, stopped = simulate_block(next_life, T, count, price, T - self.delta2)
-        return self.preventive_cost + costs + self.idle_cost * np.maximum(T - stopped, 0), T

@@ -63,13 +63,15 @@ class AlsoOnData(Policy):
         life, staircase, args = self.life, self._staircase, self._arguments()
         if not (life.ages > 0).any():
             raise ValueError(
-                f"the data have no failure after age 0 ({life.data!r}), so no replacement age can be estimated"
+                f"the data have no failure after age 0 ({life.data!r}), so no replacement age can "
+                "be estimated"
             )
         if not life._is_complete and staircase.cost(np.float64(0), args) <= staircase.cost(
             np.float64(1), args
         ):
             raise ValueError(
-                "failure_cost is no more than preventive_cost, so running to failure is best; its cost rate is "
+                "failure_cost is no more than preventive_cost, so running to failure is best; its "
+                "cost rate is "
                 "unknown, because the data end with units still working; use fit(Weibull, data)"
             )
         with np.errstate(all="ignore"):
@@ -94,13 +96,15 @@ class AlsoOnData(Policy):
             notes.append("Failures at age 0 count as replacements that gave no service.")
         if first := life.data.entry.min():
             notes.append(
-                f"No unit was observed before age {figure(first)}, so the estimate assumes that none fails sooner."
+                f"No unit was observed before age {figure(first)}, so the estimate assumes that none "
+                "fails sooner."
             )
         if not self._fleet and not life._is_complete:
             end = life._known_until
             if self._curve("cost_rate", end) < found.cost_rate * (1 - 1e-12) or life.ages[-1] == found.T:
                 notes.append(
-                    f"The cost rate is still falling where the data end, at {figure(end)}: a later age may be better."
+                    f"The cost rate is still falling where the data end, at {figure(end)}: a later age "
+                    "may be better."
                 )
         return tuple(notes)
 

@@ -76,7 +76,7 @@ def crossing(policy: Policy, ax: Axes | None) -> Axes:
     best = policy._optimum(None)
     ages, logarithmic = _ages_around(policy, best.T)
     ax = _axes(
-        ax, policy._heading() + (": never replacing is best" if best.T == math.inf else ""), "T", _RATE
+        ax, policy._heading() + (": never replacing is best" if math.inf == best.T else ""), "T", _RATE
     )
     rates = policy.cost_rate(ages)
     ax.plot(ages, rates, label="cost rate $C(T)$")
@@ -126,7 +126,7 @@ def rates_by_stages(counts: Array, units: Array, rates: Array, best: Any, ax: Ax
 
 def choice_rates(landscape: Any, best: Any, ax: Axes | None) -> Axes:
     ax = _axes(ax, "Block replacement with a choice at failure", "T", f"{_RATE}, at the best thresholds")
-    end = 3 * (best.T if best.T < math.inf else landscape.median)
+    end = 3 * (best.T if math.inf > best.T else landscape.median)
     intervals = np.linspace(end / 60, end, 120)
     grids = [landscape.rates(interval, landscape.cells(interval)) for interval in intervals]
     lines = {

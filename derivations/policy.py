@@ -106,11 +106,11 @@ class Policy(Parametrised):
 
     def _model(self, pinned: Mapping[sympy.Symbol, Expr] | None = None) -> Model:
         abstract, lives = self._abstract(pinned)
-        cycle = [
+        cost, length = (
             sympy.sympify(part(planned_age), strict=True)
             for part in (abstract.cycle_cost, abstract.cycle_length)
-        ]
-        return Model.of(*cycle, [leaf.symbol for leaf in self._leaves()], lives)
+        )
+        return Model.of(cost, length, [leaf.symbol for leaf in self._leaves()], lives)
 
     @property
     def _problem(self) -> Problem:
@@ -123,7 +123,10 @@ class Policy(Parametrised):
 
     @property
     def _lacks_a_law(self) -> bool:
-        """Whether a law that the cycle uses was left out. A researcher's policy need not use `life` at all."""
+        """Whether a law that the cycle uses was left out.
+
+        A researcher's policy need not use `life` at all.
+        """
         parts = [part for value in self._values.values() if type(value) is tuple for part in value]
         if any(getattr(part, "life", True) is None for part in parts):
             return True
@@ -212,7 +215,8 @@ class Policy(Parametrised):
         return self.subs(**values).cost_rate(T) if values else self._curve("cost_rate", T)
 
     def marginal_cost(self, T: Value, **values: Value) -> Any:
-        """η(T) = K'(T)/V'(T), the cost per unit time of waiting a little longer. It is called as `cost_rate` is.
+        """η(T) = K'(T)/V'(T), the cost per unit time of waiting a little longer. It is called as `cost_rate`
+        is.
 
         Examples
         --------
@@ -335,7 +339,7 @@ class Policy(Parametrised):
         --------
         >>> from tstar import AgeReplacement, Weibull
         >>> AgeReplacement(Weibull(2.5, 1000), preventive_cost=1, failure_cost=5).near_optimal(5)
-        Any T from 376.153 to 646.434 costs within 5% of the optimum.
+        Any T from 374.658 to 649.387 costs within 5% of the optimum.
         """
         from .sensitivity import near_optimal
 
@@ -375,7 +379,7 @@ class Policy(Parametrised):
         return self.assumptions or ((own_text,) if own_text else ())
 
     def _require_finite(self, T: float) -> None:
-        if T == math.inf:
+        if math.inf == T:
             raise ValueError(
                 f"{type(self).__name__} cannot be simulated at T = inf: its cycle would never end"
             )

@@ -139,7 +139,8 @@ class RedundantReplacement(AlsoOnData):
     Examples
     --------
     >>> from tstar import RedundantReplacement, Weibull
-    >>> best = RedundantReplacement(Weibull(2, 1), acquisition_cost=1, preventive_cost=1, failure_cost=100).solve()
+    >>> costs = {"acquisition_cost": 1, "preventive_cost": 1, "failure_cost": 100}
+    >>> best = RedundantReplacement(Weibull(2, 1), **costs).solve()
     >>> best.units, round(best.T, 4), round(best.cost_rate, 4)
     (3, 0.5265, 14.0955)
     """
@@ -177,8 +178,10 @@ class RedundantReplacement(AlsoOnData):
         lifetime = model.lives["s"].mean()
         at_once = model.cost.xreplace({planned_age: S.Zero})
         sentence = (
-            "If $c_f \\ge c_p$, a cycle costs at least $K(0)$ and lasts on average at most the system's mean life. That is "
-            "concave in $n$, so the search for the best number of units can stop once this bound rises past the best rate found:"
+            "If $c_f \\ge c_p$, a cycle costs at least $K(0)$ and lasts on average at most the "
+            "system's mean life. That is "
+            "concave in $n$, so the search for the best number of units can stop once this bound "
+            "rises past the best rate found:"
         )
         narrator.say(sentence, Ge(C(planned_age), factor_terms(at_once) / lifetime, evaluate=False))
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.core.symbol import Str
 
 from ..numeric.laws import compiled_law
 from ..numeric.renewal import for_each_law
@@ -20,27 +21,27 @@ from .block import BlockReplacement
 def renewal_function(life: Lifetime, t: Value, *, age: Value = None) -> Any:
     """M(t), the expected number of failures by time t when each failed unit is replaced at once.
 
-    Parameters
-    ----------
-    life : Lifetime
-    t : number, array or SymPy expression
-    age : number or array, optional
-        Fit used units of this age, whose density is f(t + age)/R(age).
+        Parameters
+        ----------
+        life : Lifetime
+        t : number, array or SymPy expression
+        age : number or array, optional
+            Fit used units of this age, whose density is f(t + age)/R(age).
 
-    Returns
-    -------
-    float, array or SymPy expression
-        Numbers have a relative error below 1e-8. If `t` or a parameter is symbolic, the result is the closed
-        form for an exponential or Erlang law of up to 12 phases, and otherwise the function M(t).
+        Returns
+        -------
+        float, array or SymPy expression
+            Numbers have a relative error below 1e-8. If `t` or a parameter is symbolic, the result is the
+            closed form for an exponential or Erlang law of up to 12 phases, and otherwise the function M(t).
 
-    Examples
-    --------
-    >>> import sympy
+        Examples
+        --------
+        >>> import sympy
     >>> from tstar import Erlang, Weibull, renewal_function
-    >>> round(renewal_function(Weibull(2, 1), 5), 8)
-    5.27851583
-    >>> renewal_function(Erlang(2, 1), sympy.Symbol("t"))
-    t/2 - 1/4 + exp(-2*t)/4
+        >>> round(renewal_function(Weibull(2, 1), 5), 8)
+        5.27851583
+        >>> renewal_function(Erlang(2, 1), sympy.Symbol("t"))
+        t/2 - 1/4 + exp(-2*t)/4
     """
     return _renewal(life, t, age, 0)
 
@@ -82,7 +83,8 @@ def _renewal(life: Lifetime, t: Value, age: Value, order: int) -> Any:
         law, args, t, lambda solution, ages: solution.derivative(order, np.where(ages < np.inf, ages, 0.0))
     )
     if np.any(ends := (t == np.inf) | ((t == 0) & bool(order))):
-        # With nothing charged but failures, block replacement's marginal cost is m, and the engine has its limits.
+        # With nothing charged but failures, block replacement's marginal cost is m, and the engine has its
+        # limits.
         block = BlockReplacement(life, preventive_cost=0, failure_cost=1)
         values = np.where(
             ends, block._curve("marginal_cost" if order else "cost", np.where(t == 0, 0.0, np.inf)), values
@@ -101,5 +103,5 @@ def _formula(life: Lifetime, t: Value, order: int) -> Any:
     if not is_symbolic(t) and not any(map(is_symbolic, life._flat)):
         return None
     return (named.RenewalDensity if order else named.RenewalCount)(
-        tidy(t), named.Str("u" if isinstance(life, Aged) else "")
+        tidy(t), Str("u" if isinstance(life, Aged) else "")
     )

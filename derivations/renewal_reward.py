@@ -33,7 +33,7 @@ class RenewalReward(Policy):
     """
 
     title = "A renewal-reward model"
-    life = None  # type: ignore[assignment]
+    life = None
     cycle = FormulaField()
 
     def __init__(self, cycle_cost: Expr, cycle_length: Expr, variable: sympy.Symbol) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -17,7 +17,8 @@ from ..symbolic.parametrised import Parametrised
 from ..symbolic.values import COUNT, MAX_COUNT, POSITIVE, Value, exact, is_symbolic, whole_number
 from . import sources, stage_search
 from .redundant import simulate_renewals
-from .results import Solution, Verification, figures
+from .results import Verification
+from .sequence_solution import SequenceSolution, fleet_solution
 from .several_ages import SeveralAges
 from .stage_search import Plan, Stages, Terms
 from .unit_search import batches_of_units, no_larger_system_beats
@@ -48,40 +49,6 @@ class Stage(Parametrised):
     life = life_field()
     preventive_cost = Parameter("c_p", "cost of a planned repair of one unit")
     failure_cost = Parameter("c_f", "cost of a repair at failure")
-
-
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class SequenceSolution(Solution):
-    """A `Solution` with `units` and `stages`, whose `T` has one age for each stage.
-
-    If `stages` is inf, `T` has one entry: the age that late stages tend to.
-    """
-
-    units: Any
-    stages: Any
-    _joint: bool = True
-
-    def _decision_lines(self) -> list[str]:
-        units = f"Use {self.units} unit{'s in parallel' if self.units > 1 else ''}"
-        if self.stages == math.inf:
-            when = (
-                "only at failure"
-                if self.T[0] == math.inf
-                else f"at age {self._figure(self.T[0])} or at failure"
-            )
-            return [
-                f"{units}, and never replace: the cost rate falls towards its infimum as stages are added.",
-                f"In the long run, repair {when}.",
-            ]
-        return [
-            f"{units}, and replace after {self.stages} stage{'s' * (self.stages > 1)}.",
-            f"End the stages at these ages, or at failure: {figures(self.T, self._digits)}.",
-        ]
-
-    def _fleet_lines(self) -> list[str]:
-        return [
-            f"{self.cost_rate.size:,} assets, with a total cost rate of {self.cost_rate.sum():.6g} per unit time."
-        ]
 
 
 class RepairSequence(SeveralAges):
@@ -121,7 +88,8 @@ class RepairSequence(SeveralAges):
     title = "A sequence of imperfect repairs"
     assumptions = (
         "Identical units work in parallel. They are acquired once, and serve for several stages.",
-        "A stage ends with a repair of all units, at its planned age or when the system fails. The clock then restarts.",
+        "A stage ends with a repair of all units, at its planned age or when the system fails. The "
+        "clock then restarts.",
     )
     references = (sources.SIOPA,)
     _baseline = "Running every stage to failure"
@@ -148,7 +116,8 @@ class RepairSequence(SeveralAges):
         Examples
         --------
         >>> from tstar import Gamma, RepairSequence, Stage, Weibull
-        >>> stages = [Stage(life, preventive_cost=1, failure_cost=100) for life in (Weibull(2, 1), Gamma(3, 0.2))]
+        >>> lives = Weibull(2, 1), Gamma(3, 0.2)
+        >>> stages = [Stage(life, preventive_cost=1, failure_cost=100) for life in lives]
         >>> RepairSequence.from_stages(stages, acquisition_cost=20, units=2).solve().T.shape
         (2,)
         """
@@ -169,12 +138,13 @@ class RepairSequence(SeveralAges):
                 self.life_shrink**index,
             )
             if not any(map(is_symbolic, terms[1:])) and not (
-                np.all(terms[1] < 1e300) and np.all(1e-300 < terms[3]) and np.all(terms[3] < 1e300)
+                np.all(terms[1] < 1e300) and np.all(terms[3] > 1e-300) and np.all(terms[3] < 1e300)
             ):
                 raise OverflowError
         except OverflowError:
             raise ValueError(
-                f"by stage {index + 1}, cost_growth or life_shrink has left the range of floats; use fewer stages"
+                f"by stage {index + 1}, cost_growth or life_shrink has left the range of floats; use "
+                "fewer stages"
             ) from None
         return Terms(*terms)
 
@@ -290,7 +260,7 @@ class RepairSequence(SeveralAges):
         if method not in ("joint", "stagewise"):
             raise ValueError(f"method must be 'joint' or 'stagewise', got {method!r}")
         if self._fleet:
-            return _fleet_solution(
+            return fleet_solution(
                 [member.solve(digits=digits, method=method) for member in self._members()], self._fleet
             )
         plan = self._best_plan(method == "joint")
@@ -326,7 +296,7 @@ class RepairSequence(SeveralAges):
                 "method": "stagewise: each age minimises the cost rate so far",
                 "notes": (note, *findings["notes"]),
             }
-        return SequenceSolution(**findings, units=plan.units, stages=plan.stages, _joint=method == "joint")
+        return SequenceSolution(**findings, units=plan.units, stages=plan.stages)
 
     def _fixed_for(self, T: Value) -> Self:
         policy = self._with(stages=np.shape(T)[-1]) if self._count is None and np.ndim(T) else self
@@ -436,8 +406,8 @@ class RepairSequence(SeveralAges):
 
 
 class ListedSequence(RepairSequence):
-    life = preventive_cost = failure_cost = cost_growth = life_shrink = None  # type: ignore[assignment]
-    stages = Parts(Stage, "the stages", "Stage objects")  # type: ignore[assignment]
+    life = preventive_cost = failure_cost = cost_growth = life_shrink = None
+    stages = Parts(Stage, "the stages", "Stage objects")
 
     @property
     def _count(self) -> int:
@@ -446,22 +416,3 @@ class ListedSequence(RepairSequence):
     def _stage(self, index: int) -> Terms:
         stage = self.stages[index]
         return Terms(stage.life, stage.preventive_cost, stage.failure_cost, 1.0)
-
-
-def _fleet_solution(solutions: list[SequenceSolution], fleet: tuple[int, ...]) -> SequenceSolution:
-    """`T` gains a last axis, or holds a list of ages for each asset if their numbers of stages differ."""
-    ages = np.empty(len(solutions), object)
-    for i, solution in enumerate(solutions):
-        ages[i] = solution.T
-    even = len({len(one) for one in ages}) == 1
-    columns = {
-        name: np.reshape([getattr(one, name) for one in solutions], fleet)
-        for name in ("cost_rate", "limit_rate", "units", "stages")
-    }
-    notes = tuple(dict.fromkeys(note for one in solutions for note in one.notes))
-    return replace(
-        solutions[0],
-        T=np.stack(list(ages)).reshape(*fleet, -1) if even else ages.reshape(fleet),
-        notes=notes,
-        **columns,
-    )

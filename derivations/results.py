@@ -109,7 +109,7 @@ class Solution(Printed):
         return figure(value, self._digits)
 
     def _decision_lines(self) -> list[str]:
-        if self.T == np.inf:
+        if np.inf == self.T:
             return [f"Do not replace preventively: {self._baseline.lower()} is cheapest (T = inf)."]
         if self.T == 0:
             return ["Replace as early as possible: the cost rate is lowest as T goes to 0."]
@@ -224,7 +224,10 @@ class Simulation(Printed):
 
     def __str__(self) -> str:
         if np.ndim(self.cost_rate):
-            return f"Simulated cost rates of {np.size(self.cost_rate):,} assets, from {self.cycles:,} cycles each."
+            return (
+                f"Simulated cost rates of {np.size(self.cost_rate):,} assets, from {self.cycles:,} "
+                "cycles each."
+            )
         return (
             f"Simulated cost rate: {figure(self.cost_rate)} with standard error {self.standard_error:.2g}, "
             f"from {self.cycles:,} cycles." + "".join(f"\n{note}" for note in self.notes)

@@ -3,7 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,8 @@ def _varying(policy: Policy) -> list[tuple[int, Leaf]]:
 class Sensitivity(Printed):
     """Derivatives of the optimum, by parameter name.
 
-    An elasticity is the percentage change for a change of 1% in the parameter. While any parameter is a symbol,
+    An elasticity is the percentage change for a change of 1% in the parameter. While any parameter is a
+    symbol,
     the four dictionaries hold expressions in T, to be taken at T*. Where T* is 0 or inf, its entries are 0.
 
     Attributes
@@ -115,12 +116,12 @@ def sensitivity(policy: Policy) -> Sensitivity:
     problem, best = policy._problem, policy._optimum(None)
     model, args = problem.model, [np.asarray(value)[()] for value in policy._numbers()]
     ages, interior = np.asarray(best.T)[()], (np.asarray(best.T) > 0) & np.isfinite(best.T)
-    parts = [model.robust(expr) for expr in (model.cost, model.length, model.marginal_cost)]
+    cost, length, marginal = map(model.robust, (model.cost, model.length, model.marginal_cost))
     columns: list[dict[str, Any]] = [{}, {}, {}, {}]
     for position, leaf in _varying(policy):
         function = problem.function(
-            ("response", leaf.name), "array", lambda leaf=leaf: _responses(*parts, leaf.symbol)
-        )  # type: ignore[misc, call-arg]
+            ("response", leaf.name), "array", partial(_responses, cost, length, marginal, leaf.symbol)
+        )
         with np.errstate(all="ignore"):
             age, rate = function(np.where(interior, ages, 1.0)[()], *args)
             if not interior.all():
@@ -140,7 +141,8 @@ def sensitivity(policy: Policy) -> Sensitivity:
             problem.breaks and not _bears_out(policy, position, found[2], found[3])
         ):
             raise ValueError(
-                f"the optimum has no derivative in {leaf.name} that η(T) = C(T) gives: it lies at a jump, or too far in the tail"
+                f"the optimum has no derivative in {leaf.name} that η(T) = C(T) gives: it lies at a "
+                "jump, or too far in the tail"
             )
         for column, result in zip(columns, found, strict=True):
             column[leaf.name] = np.broadcast_to(result, policy._fleet) if policy._fleet else float(result)

@@ -3,6 +3,7 @@
 import math
 
 import sympy
+from sympy.core.symbol import Str
 
 from ..symbolic import named, narrative
 from ..symbolic.derivation import Derivation, plain
@@ -41,13 +42,13 @@ def derive_sequence(policy: RepairSequence) -> Derivation:
 
     def of_stage(expr: sympy.Basic) -> sympy.Basic:
         relabelled = expr.replace(
-            lambda n: isinstance(n, named.Named), lambda n: n.func(n.args[0], named.Str(n.label + "i"))
+            lambda n: isinstance(n, named.Named), lambda n: n.func(n.args[0], Str(n.label + "i"))
         )
         return relabelled.xreplace(generic | {T: age})
 
     narrator.section = "The cost rate"
     if not listed:
-        unit = named.Survival(t, named.Str("i"))
+        unit = named.Survival(t, Str("i"))
         shrunk = abstract.life.sf(abstract.life_shrink ** (i - 1) * t)
         growth = equation(price, abstract.preventive_cost * abstract.cost_growth ** (i - 1))
         say(
@@ -93,7 +94,8 @@ def derive_sequence(policy: RepairSequence) -> Derivation:
     gain = sympy.Function("d_i")(rate)
     narrator.meanings[gain] = "least net cost of stage i when time is worth C"
     say(
-        "For a trial value of $C$ the stages separate. Each has the least net cost, over $T_i$ from 0 to $\\infty$,",
+        "For a trial value of $C$ the stages separate. Each has the least net cost, over $T_i$ from 0 "
+        "to $\\infty$,",
         equation(gain, cost(optimum) - rate * length(optimum)),
     )
     say(

@@ -19,9 +19,12 @@ from .policy import Policy
 from .results import Simulation, Solution, figure
 
 _ACCOUNTINGS = {
-    "exact": "Shocks hit each working unit until the cycle ends, and every other working unit is then serviced.",
+    "exact": (
+        "Shocks hit each working unit until the cycle ends, and every other working unit is then serviced."
+    ),
     "published": (
-        "As published, shocks are charged up to the planned age even when the cycle ended earlier, and a cycle "
+        "As published, shocks are charged up to the planned age even when the cycle ended earlier, "
+        "and a cycle "
         "that reaches that age with a unit down pays for no replacement."
     ),
 }
@@ -138,7 +141,10 @@ class ShockReplacement(Policy):
     def simulate(
         self, T: Value = None, *, cycles: int = 100_000, seed: Any = None, **values: Value
     ) -> Simulation:
-        """See `Policy.simulate`. The physical process is that of the exact accounting, whichever was chosen."""
+        """See `Policy.simulate`.
+
+        The physical process is that of the exact accounting, whichever was chosen.
+        """
         run = super().simulate(T, cycles=cycles, seed=seed, **values)
         note = "The physical process matches the exact accounting; the published one approximates it."
         return replace(run, notes=(note,)) if self.accounting == "published" else run

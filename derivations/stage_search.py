@@ -1,7 +1,8 @@
 """Optimal ages for a sequence of stages that share one acquisition cost.
 
 C = (c + ΣKᵢ)/ΣVᵢ is least exactly when no single stage can lower it. So each round gives every stage its best
-reply to the totals of the others, which is an ordinary one-age problem for the engine. A round takes time linear
+reply to the totals of the others, which is an ordinary one-age problem for the engine. A round takes time
+linear
 in the number of stages, never raises C, and squares the error.
 """
 
@@ -213,14 +214,14 @@ def refined(
         ages = [mp.mpf(float(age)) * speed for age, speed in zip(plan.ages, speeds, strict=True)]
         parts = [cycle(i, age) for i, age in enumerate(ages)]
         for _ in range(max(1, math.ceil(math.log2(digits / 12))) if joint else 1):
-            total = sum(parts) if joint else np.array([mp.zero, mp.zero])
+            total: Any = sum(parts) if joint else np.array([mp.zero, mp.zero])
             for i, policy in enumerate(policies):
                 total = total - parts[i] if joint else total
                 rest = [sympy.Float(max(x, 0), digits + 10) for x in (fixed + total[0], total[1])]
                 ages[i] = minimise_precisely(policy._problem, [*policy._flat[:-2], *rest], digits).T
                 parts[i] = cycle(i, ages[i])
                 total = total + parts[i]
-        ends = sum(cycle(i, mp.inf) for i in range(len(terms)))
+        ends: Any = sum(cycle(i, mp.inf) for i in range(len(terms)))
         found = np.array(
             [for_user(age / speed, digits) for age, speed in zip(ages, speeds, strict=True)], object
         )

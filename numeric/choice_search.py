@@ -82,7 +82,7 @@ class Landscape:
         for interval in self.intervals(rate_to_beat):
             cells = self.cells(interval)
             rates, every = self.rates(interval, cells), np.arange(cells + 1)
-            options = {
+            options: dict[str, Any] = {
                 "new or used": (int(np.argmin(rates[:, -1])), cells),
                 "new or idle": (int(np.argmin(rates[every, every])),) * 2,
                 "idle only": (0, 0),

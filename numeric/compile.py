@@ -59,7 +59,7 @@ def compiled(
         docstring_limit=0,
     )
     function.__globals__.update(printer.namespace)
-    return precise.real_valued(function, len(expressions)) if kind == "precise" else function  # type: ignore[no-any-return]
+    return precise.real_valued(function, len(expressions)) if kind == "precise" else function
 
 
 def _implementation(key: Any, kind: Kind) -> Any:
@@ -102,7 +102,7 @@ def edge_finder(
     around: Array = quadrature.AROUND_LANDMARK,
     everywhere: Array = quadrature.EVERYWHERE,
 ) -> Callable[..., Array]:
-    """A function of the parameters, as columns, that gives log ages around each landmark and at each break."""
+    """A function of the parameters, as columns, giving log ages around each landmark and at each break."""
     locate = compiled([*(part for mark in landmarks for part in mark), *breaks], symbols, "array")
 
     def edges(*args: Any) -> Array:

@@ -15,7 +15,9 @@ from .quadrature import taken
 
 
 def curve(problem: Problem, name: str, ages: Any, args: Sequence[Any]) -> Any:
-    """`cost_rate`, `marginal_cost`, `cost` or `length`, with limits at 0 and inf, and mpmath where floats fail."""
+    """`cost_rate`, `marginal_cost`, `cost` or `length`, with limits at 0 and inf, and mpmath where floats
+    fail.
+    """
     try:
         shape = np.broadcast_shapes(np.shape(ages), *map(np.shape, args))
     except ValueError:

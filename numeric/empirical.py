@@ -1,6 +1,6 @@
 """The product-limit estimate of a life law."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Self
 
@@ -89,7 +89,7 @@ class Empirical(Lifetime):
         self.__dict__.update(data=data, ages=risk_sets.ages, survival=survival, _risk_sets=risk_sets)
         super().__init__()
 
-    def _describe(self, numbers: list[Value]) -> Hashable:
+    def _describe(self, numbers: list[Value]) -> Any:
         return type(self), self.data
 
     def _rebuild(self, supply: Iterator[Value], check: bool, wrap: Wrap | None = None) -> Self:

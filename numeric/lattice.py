@@ -13,17 +13,22 @@ Survival = Callable[[Array], Array]
 
 
 def jumps(survival: Survival, step: float, cells: int) -> Array:
-    """The chance that a life which starts anywhere in a cell ends 0, 1, 2, ... cells later. It keeps the mean."""
+    """The chance that a life which starts anywhere in a cell ends 0, 1, 2, ... cells later.
+
+    It keeps the mean.
+    """
     averages = survival(step * (np.arange(cells)[:, None] + (_ROOTS + 1) / 2)) @ _WEIGHTS / 2
     # A life far shorter than a cell shows only in the first cell, and only on a finer scale.
     ends = step * 0.25 ** np.arange(25)
-    averages[0] = max(survival(ends[:, None] * (5 + 3 * _ROOTS) / 8) @ _WEIGHTS @ ends * 0.375 / step, 1e-15)
+    averages[0] = np.maximum(
+        survival(ends[:, None] * (5 + 3 * _ROOTS) / 8) @ _WEIGHTS @ ends * 0.375 / step, 1e-15
+    )
     return np.asarray(-np.diff(averages, prepend=1.0))
 
 
 def later(chances: Array) -> Array:
     """The matrix whose entry (x, y) is the chance of a jump from cell x to cell y."""
-    return np.triu(toeplitz(chances))
+    return np.asarray(np.triu(toeplitz(chances)))
 
 
 def visits(chances: Array, first: Array) -> Array:

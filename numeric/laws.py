@@ -91,9 +91,8 @@ class Sampler:
         """log H against log t, refined until linear interpolation is good to 1e-6 wherever draws can fall."""
 
         def height(log_ages: Array) -> Array:
-            return np.clip(
-                np.nan_to_num(np.log(self.cumulative_hazard(np.exp(log_ages))), nan=25.0), -40.0, 25.0
-            )
+            logs: Array = np.nan_to_num(np.log(self.cumulative_hazard(np.exp(log_ages))), nan=25.0)
+            return logs.clip(-40.0, 25.0)
 
         x = self._law.edges(self._args)
         y = height(x)
@@ -122,7 +121,9 @@ class Sampler:
         )
 
     def events(self, rng: np.random.Generator, ends: Array) -> tuple[Array, Array]:
-        """A Poisson process with this intensity on each interval (0, end): the interval and age of each event."""
+        """A Poisson process with this intensity on each interval (0, end): the interval and age of each
+        event.
+        """
         expected = self.cumulative_hazard(ends)
         if not expected.sum() <= 2000 * len(ends):
             raise ValueError(

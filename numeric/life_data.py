@@ -93,7 +93,8 @@ class LifeData:
     def __repr__(self) -> str:
         failures, late = int(self.failed.sum()), int(np.count_nonzero(self.entry))
         return (
-            f"{len(self):,} {'life' if len(self) == 1 else 'lives'}: {failures:,} failure{'s' * (failures != 1)} "
+            f"{len(self):,} {'life' if len(self) == 1 else 'lives'}: {failures:,} "
+            f"failure{'s' * (failures != 1)} "
             f"and {len(self) - failures:,} censored" + (f"; {late:,} entered after age 0" if late else "")
         )
 

@@ -1,5 +1,6 @@
 """Limits at T = 0 and T = ∞ that no law declares, found by walking towards them."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -44,7 +45,7 @@ def _runaway(values: Sequence[Any], factor: float) -> Real | None:
     """0 or ±inf, if the values shrink or grow by `factor` at every rung."""
     if len(values) < 4:
         return None
-    pairs = list(zip(values, values[1:], strict=False))
+    pairs = list(itertools.pairwise(values))
     if all(abs(after) * factor <= abs(before) for before, after in pairs):
         return mp.zero
     if all(before * after > 0 and abs(after) >= factor * abs(before) for before, after in pairs):

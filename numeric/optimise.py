@@ -68,7 +68,6 @@ def in_chunks(
     """
     count = math.prod(fleet)
     spread = [np.broadcast_to(arg, fleet) if type(arg) is np.ndarray else np.float64(arg) for arg in args]
-    flat = [a if not a.ndim else a.reshape(-1) if a.flags.c_contiguous else a.flat for a in spread]
     pieces = max(1, -(-count // _CHUNK), min(_WORKERS, count // _SMALLEST_SHARED) * costly)
     size = max(1, -(-count // pieces))
 
@@ -77,10 +76,7 @@ def in_chunks(
         with np.errstate(all="ignore"):
             work(
                 part,
-                [
-                    a if isinstance(a, float) else (a if type(a) is np.ndarray else a.base.flat)[part]
-                    for a in flat
-                ],
+                [_piece(arg, part) for arg in spread],
             )
 
     starts = range(0, count, size)
@@ -93,6 +89,12 @@ def in_chunks(
         list(pool.map(run, starts))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _piece(values: Any, part: slice) -> Any:
+    if not values.ndim:
+        return values
+    return values.reshape(-1)[part] if values.flags.c_contiguous else values.flat[part]
 
 
 def _rescued(problem: Problem, args: Sequence[Any], index: tuple[Any, ...]) -> list[float]:
@@ -125,7 +127,7 @@ def _one_quickly(problem: Problem, args: Sequence[float]) -> Optimum | None:
 
 
 def shapes(problem: Problem, args: Sequence[Any], count: int) -> tuple[Array, Array]:
-    """For each asset, whether η is proven to rise (perhaps to fall after), and whether proven never to rise."""
+    """For each asset, whether η is proven to rise (perhaps to fall after), and whether never to rise."""
     trend = problem.model.trend
     if not trend:
         return np.zeros(count, bool), np.zeros(count, bool)
@@ -141,6 +143,8 @@ def _many(
     """Ages, rates and limits; which of them floats left open; and whether a scan was needed."""
     limit, _, final_length = problem.rate_at(math.inf, args, count)
     initial, fixed, first_length = problem.rate_at(0.0, args, count)
+    if (first_length < 0).any():
+        raise ValueError(f"the cycle length is negative as T goes to 0, where it is {first_length.min():g}")
     ages, rates, open_ = np.full(count, np.inf), limit.copy(), np.isnan(limit) | np.isnan(initial)
     rises, never_rises = shapes(problem, args, count)
 

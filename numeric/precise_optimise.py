@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,9 @@ def minimise_precisely(
 def _searches(
     problem: Problem, args: list[Real], floats: list[Any], fixed: Real, limit: Real, initial: Real
 ) -> tuple[list[tuple[newton.Search, bool]], float]:
-    """Where a minimum may lie, best first, and the lowest cost rate that a scan saw, or nan if none was needed."""
+    """Where a minimum may lie, best first, and the lowest cost rate that a scan saw, or nan if none was
+    needed.
+    """
     offset = fixed if fixed > 0 else mp.one
     trend = problem.model.trend
     rises, never_rises = (bool(flag[0]) for flag in shapes(problem, floats, 1))
@@ -94,11 +97,16 @@ def _searches(
     searches = []
     if not np.isnan(minima.low):
         at = (minima.low + minima.high) / 2 if minima.doubtful else minima.log_age
-        searches.append(newton.Search(*map(mp.mpf, (at, minima.low, minima.high)), offset, -mp.one, mp.one))
+        low, high = mp.mpf(minima.low), mp.mpf(minima.high)
+        searches.append(newton.Search(mp.mpf(at), low, high, offset, -mp.one, mp.one))
     if not np.isnan(minima.last_falling) and not problem.renewals and may_end_rising():
         low = mp.mpf(minima.last_falling)
         searches.append(newton.Search(low + 1, low, mp.inf, offset, -mp.one))
     return [(search, False) for search in searches], float(minima.lowest_seen)
+
+
+def _at_age(function: Any, args: list[Real], age: Real) -> Any:
+    return function(age, *args)
 
 
 def _root(
@@ -120,9 +128,9 @@ def _root(
             status, root, rate, state = newton.solve_one(
                 newton.PRECISE,
                 rules,
-                lambda age, args=args: sample_at(age, *args),
+                partial(_at_age, sample_at, args),
                 search_from,
-                300 + 4 * digits,  # type: ignore[misc]
+                300 + 4 * digits,
             )
             if status == newton.NO_ROOT:
                 return None

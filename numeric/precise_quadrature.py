@@ -135,7 +135,8 @@ class RunningIntegral:
         return mp.nan
 
     def _between(self, low: Real, high: Real, so_far: Real) -> Real:
-        # Doubling a Gauss rule squares its error, so the coarse rule need only reach two thirds of the digits.
+        # Doubling a Gauss rule squares its error, so the coarse rule need only reach two thirds of the
+        # digits.
         tolerance = mp.eps ** (mp.mpf(2) / 3)
         top = 4 if mp.dps < 40 else 5 if mp.dps < 100 else 6 if mp.dps < 300 else 7
         top_height = self._height(high)

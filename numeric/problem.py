@@ -182,6 +182,14 @@ class Problem:
 
 def _sample(cost: Expr, length: Expr, marginal_terms: list[Expr], length_slope: Expr) -> Sample:
     slope = Add(*(T * part for term in marginal_terms for part in Add.make_args(term.diff(T))))
-    magnitude = Add(*(sympy.Abs(term, evaluate=False) for term in marginal_terms))
+    magnitude = Add(*map(_magnitude, marginal_terms))
     size = magnitude * length + sympy.Abs(cost, evaluate=False)
     return Sample(Add(*marginal_terms) * length - cost, slope * length, size, cost, length, T * length_slope)
+
+
+def _magnitude(term: Expr) -> Expr:
+    """|term|, but with c_f − c_p as |c_f| + |c_p|: the costs are rounded before they are subtracted."""
+    factors = sympy.Mul.make_args(term)
+    sums = [factor for factor in factors if factor.is_Add and not factor.has(T)]
+    rest = sympy.Abs(sympy.Mul(*(factor for factor in factors if factor not in sums)), evaluate=False)
+    return sympy.Mul(rest, *(Add(*(sympy.Abs(x, evaluate=False) for x in total.args)) for total in sums))

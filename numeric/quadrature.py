@@ -19,7 +19,9 @@ from .floats import Array
 class _Rule(NamedTuple):
     nodes: Array
     sums: Array
-    """Weights for the integral, then for the two highest Legendre coefficients, which show what is unresolved."""
+    """Weights for the integral, then for the two highest Legendre coefficients, which show what is
+    unresolved.
+    """
     tolerance: float
 
 
@@ -35,7 +37,7 @@ _ROUNDS = 60
 _MOST_PANELS_PER_ROW = 4000
 _PANELS_AT_ONCE = 1024
 _ROWS_AT_ONCE = 4096
-_FIRST, _LAST = -700.0, 690.0
+_FIRST, _LAST = -670.0, 690.0
 
 AROUND_LANDMARK = np.array([-5.0, -2.0, -0.5, 0.75, 1.75, 2.75, 4.0, 8.0, 16.0, 40.0])
 _DOUBLING = 35.0 + np.array([5, 15, 35, 75, 150, 300])

@@ -84,7 +84,7 @@ class RenewalSolution:
             raise ValueError(
                 "the renewal function cannot be computed: the density is unbounded away from age 0"
             )
-        start = edges[max(0, np.argmax(hazards > _FIRST_PROBABILITY) - 1)]
+        start = edges[max(0, int(np.argmax(hazards > _FIRST_PROBABILITY)) - 1)]
         return np.exp(edges), float(np.exp(start))
 
     def derivative(self, order: int, ages: Array) -> Array:
@@ -140,10 +140,10 @@ class RenewalSolution:
         reach, edges = np.minimum(t / 2, self.longest_life), self._solved.edges
         # Below s, taking f(t − s) as f(t) errs by about F(s)·s/t.
         shares = self._law("cdf", reach[0] * _BELOW_HALF, self._args)
-        depth = 1 + min(len(shares) - 2, np.count_nonzero(shares[1:] * _BELOW_HALF[1:] > 1e-15 * shares[0]))
+        depth = 1 + min(len(shares) - 2, int(np.sum(shares[1:] * _BELOW_HALF[1:] > 1e-15 * shares[0])))
         nearest = np.maximum(reach * _BELOW_HALF[depth], np.minimum(self._mesh[0], reach / 2))
         # Cells must respect the breaks of f and of n, both at s and at t − s.
-        early = edges[: np.searchsorted(edges, reach[-1])] if t[0] < 3 * self.longest_life else []
+        early = edges[: np.searchsorted(edges, reach[-1])] if t[0] < 3 * self.longest_life else edges[:0]
         near = np.concatenate([self._mesh[self._mesh < reach[-1]], early, [low]])
         far = np.concatenate(
             [

@@ -47,7 +47,7 @@ class _Points(NamedTuple):
     cost: Array
     length: Array
 
-    def __getitem__(self, index: Any) -> "_Points":  # type: ignore[override]
+    def pick(self, index: Any) -> "_Points":
         return _Points(*(column[index] for column in self))
 
 
@@ -66,7 +66,7 @@ def oriented(problem: Problem, kind: Any) -> Callable[..., Sequence[Any]]:
 
 
 def grid(problem: Problem, args: Sequence[Any], count: int) -> Array:
-    """Log ages for each asset: dense where its laws change, and ever sparser out to the ends of the floats."""
+    """Log ages for each asset: dense where its laws change, and sparser out to the ends of the floats."""
 
     def finder() -> Any:
         model = problem.model
@@ -82,11 +82,14 @@ def grid(problem: Problem, args: Sequence[Any], count: int) -> Array:
         from .renewal import horizon
 
         top = np.minimum(top, horizon(problem, columns))
-    return np.sort(np.broadcast_to(np.clip(edges, LOG_SMALLEST + 20, top), (count, edges.shape[1])), axis=1)
+    return np.sort(np.broadcast_to(np.clip(edges, LOG_SMALLEST + 40, top), (count, edges.shape[1])), axis=1)
 
 
 def _points(problem: Problem, args: Sequence[Any], asset: Array, at: Array) -> tuple[_Points, Array]:
-    """Sample. Give the points at which floats can tell the sign of C', and V at all of them (nan if broken)."""
+    """Sample.
+
+    Give the points at which floats can tell the sign of C', and V at all of them (nan if broken).
+    """
     sample = Sample(
         *np.broadcast_arrays(*oriented(problem, "array")(np.exp(at), *taken(args, asset)), at)[:-1]
     )
@@ -98,7 +101,9 @@ def _points(problem: Problem, args: Sequence[Any], asset: Array, at: Array) -> t
     columns = np.broadcast_arrays(asset, at, sample.gap, rate, marginal, sample.cost, sample.length)
     sound = ~np.isnan(rate + sample.size * 0 + sample.gap) | (np.isinf(sample.gap) & ~np.isnan(rate))
     sound &= (sample.cost < np.inf) | (sample.gap > 0)
-    return _Points(*columns)[certain & sound], np.where(sound, sample.length, np.nan)
+    return _Points(*columns).pick(certain & sound), np.where(
+        sound | (sample.cost == np.inf), sample.length, np.nan
+    )
 
 
 def _is_blind(lengths: Array, final_length: Array) -> Array:
@@ -108,7 +113,8 @@ def _is_blind(lengths: Array, final_length: Array) -> Array:
     """
     broken = np.isnan(lengths)
     reached = np.fmax.accumulate(lengths, axis=1)
-    # A breakdown at the very start is harmless if it ends before V is a measurable share of its largest value.
+    # A breakdown at the very start is harmless if it ends before V is a measurable share of its largest
+    # value.
     before = np.where(np.isnan(reached[:, :-1]), 1e-30 * np.fmin(reached[:, -1:], 1.0), reached[:, :-1])
     skipped = broken[:, :-1] & (lengths[:, 1:] > before * (1 + 1e-9))
     short = (final_length < np.inf) & (reached[:, -1] < final_length * (1 - 1e-9))
@@ -116,8 +122,11 @@ def _is_blind(lengths: Array, final_length: Array) -> Array:
 
 
 def _may_hide_a_minimum(points: _Points, lowest: Array, accuracy: float) -> Array:
-    """By the mean value theorem ΔK/ΔV is η somewhere in a cell. Outside its end values, η has a bump there."""
-    left, right = points[:-1], points[1:]
+    """By the mean value theorem ΔK/ΔV is η somewhere in a cell.
+
+    Outside its end values, η has a bump there.
+    """
+    left, right = points.pick(slice(-1)), points.pick(slice(1, None))
     cost, length = right.cost - left.cost, right.length - left.length
     bounds = left.marginal * length, right.marginal * length
     excess = np.maximum(cost - np.maximum(*bounds), np.minimum(*bounds) - cost)
@@ -140,11 +149,11 @@ def local_minima(problem: Problem, args: Sequence[Any], fixed_cost: Array, final
         if not len(extra.at):
             break
         points = _Points(*(np.concatenate(pair) for pair in zip(points, extra, strict=True)))
-        points = points[np.lexsort((points.at, points.asset))]
+        points = points.pick(np.lexsort((points.at, points.asset)))
 
     same_asset = points.asset[:-1] == points.asset[1:]
     cells = np.flatnonzero(same_asset & (points.gap[:-1] < 0) & (points.gap[1:] > 0))
-    left, right = points[cells], points[cells + 1]
+    left, right = points.pick(cells), points.pick(cells + 1)
     offset = np.where(fixed_cost[left.asset] > 0, fixed_cost[left.asset], np.abs(left.cost) - left.gap)
     share = np.nan_to_num(np.clip(left.gap / (left.gap - right.gap), 0.05, 0.95), nan=0.5)
     search = newton.Search(
@@ -166,11 +175,15 @@ def local_minima(problem: Problem, args: Sequence[Any], fixed_cost: Array, final
         result[asset] = values
         return result
 
-    final = points[np.flatnonzero(np.append(~same_asset, True))] if len(points.at) else points
+    final = points.pick(np.flatnonzero(np.append(~same_asset, True))) if len(points.at) else points
+    asset = left.asset[winners]
     return Minima(
-        *(per_asset(left.asset[winners], column[winners]) for column in (roots, rates, left.at, right.at)),
-        per_asset(left.asset[winners], doubtful[winners], False),
-        per_asset(final.asset, np.where(final.gap < 0, final.at, np.nan)),
-        lowest,
-        _is_blind(lengths, np.where(bool(problem.renewals), np.inf, final_length)),
+        log_age=per_asset(asset, roots[winners]),
+        rate=per_asset(asset, rates[winners]),
+        low=per_asset(asset, left.at[winners]),
+        high=per_asset(asset, right.at[winners]),
+        doubtful=per_asset(asset, doubtful[winners], False),
+        last_falling=per_asset(final.asset, np.where(final.gap < 0, final.at, np.nan)),
+        lowest_seen=lowest,
+        blind=_is_blind(lengths, np.where(bool(problem.renewals), np.inf, final_length)),
     )

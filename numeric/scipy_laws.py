@@ -1,7 +1,7 @@
 """Life laws from SciPy's distributions."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, Self
 
@@ -45,7 +45,8 @@ def from_scipy(dist: Any) -> Lifetime:
     """
     from scipy import stats
 
-    frozen = isinstance(getattr(dist, "dist", None), stats.rv_continuous)
+    family: Any = getattr(dist, "dist", None)
+    frozen = isinstance(family, stats.rv_continuous)
     discrete = any("Discrete" in kind.__name__ for kind in type(dist).__mro__)
     if not frozen and (discrete or isinstance(dist, type) or not hasattr(dist, "logccdf")):
         raise ValueError(
@@ -53,15 +54,11 @@ def from_scipy(dist: Any) -> Lifetime:
         )
     if np.isnan(dist.support()).any():
         raise ValueError("dist has invalid parameters: SciPy gives nan for its support")
-    if (
-        frozen
-        and type(dist.dist) is type(getattr(stats, dist.dist.name or "", None))
-        and dist.dist.name in _BUILT_IN
-    ):
-        names = [*(dist.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    if frozen and type(family) is type(getattr(stats, family.name or "", None)) and family.name in _BUILT_IN:
+        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = {"loc": 0, "scale": 1} | dict(zip(names, dist.args, strict=False)) | dist.kwds
         if not np.any(given["loc"]):
-            return _BUILT_IN[dist.dist.name](*(given[name] for name in names if name != "loc"))
+            return _BUILT_IN[family.name](*(given[name] for name in names if name != "loc"))
     if np.ndim(dist.support()[0]):
         raise ValueError("dist must be one distribution, not an array of them")
     if dist.cdf(0.0) > 0:
@@ -79,7 +76,7 @@ class ScipyLaw(Lifetime):
         self.__dict__["_dist"] = dist
         super().__init__()
 
-    def _describe(self, numbers: list[Value]) -> Hashable:
+    def _describe(self, numbers: list[Value]) -> Any:
         return type(self), self._dist
 
     def _rebuild(self, supply: Iterator[Value], check: bool, wrap: Wrap | None = None) -> Self:
@@ -112,7 +109,8 @@ class ScipyLaw(Lifetime):
         start, end = map(float, self._dist.support())
 
         def log_survival(ages: Any) -> Any:
-            # SciPy's newer objects may find the logarithm by slow quadrature, so only the frozen ones are asked.
+            # SciPy's newer objects may find the logarithm by slow quadrature, so only the frozen ones are
+            # asked.
             return self._dist.logsf(ages) if hasattr(self._dist, "logsf") else np.log(survival(ages))
 
         def hazard(ages: Any) -> Any:

@@ -15,7 +15,10 @@ Cycles = Callable[[np.random.Generator, int], tuple[Array, Array]]
 def estimate(
     cycles: Cycles, count: int, rng: np.random.Generator, at_once: int = 2**14
 ) -> tuple[float, float]:
-    """Total cost over total time, and its standard error by the delta method. Memory does not grow with `count`."""
+    """Total cost over total time, and its standard error by the delta method.
+
+    Memory does not grow with `count`.
+    """
     sums, products, rough = np.zeros(2), np.zeros((2, 2)), math.nan
     for start in range(0, count, at_once):
         with np.errstate(all="ignore"):

@@ -17,7 +17,10 @@ _CELLS_AT_ONCE = 2**16
 
 
 class Staircase:
-    """K and V' of a model as functions of one unit's survival probability. A failure at T counts as a failure."""
+    """K and V' of a model as functions of one unit's survival probability.
+
+    A failure at T counts as a failure.
+    """
 
     def __init__(self, model: Model) -> None:
         level = sympy.Dummy("R")

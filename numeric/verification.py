@@ -70,10 +70,7 @@ def against_definition(problem: Problem, values: Sequence[Value], age: Real, rat
         rivals = [rate_at(mp.exp(float(u))) for u in grid[:: max(1, len(grid) // 40)]]
         limit = _limit(problem, rate_at, args)
         slack = TOLERANCE * abs(rate) + mp.mpf(10) ** -320
-        if 0 < age < mp.inf:
-            own = rate_at(age)
-        else:
-            own = limit if age else precise_limit(rate_at, -1)
+        own = rate_at(age) if 0 < age < mp.inf else limit if age else precise_limit(rate_at, -1)
         checks = [
             Check(
                 f"C(T*) from the definition is {mp.nstr(own, 12)}",

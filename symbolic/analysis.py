@@ -6,7 +6,7 @@ oracle, which works in numbers, agrees with it at several parameter values.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import sympy
@@ -206,8 +206,8 @@ class Analysis:
             valid = self.finite_when if end == oo else None
             if valid is None:
                 valid = self._attempt(
-                    "finding when the root is a minimum", lambda root=candidate: self._minimum_at(root, end)
-                )  # type: ignore[misc]
+                    "finding when the root is a minimum", partial(self._minimum_at, candidate, end)
+                )
             if valid is not None and self._confirmed(candidate, valid):
                 return candidate, valid
         return None

@@ -27,7 +27,8 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \raggedbottom
 """
 _FIT = r"""% Shrinks an equation only if it is wider than the line.
-\providecommand{\fitted}[1]{\resizebox{\ifdim\width>0.92\linewidth 0.92\linewidth\else\width\fi}{!}{$\displaystyle #1$}}"""
+\providecommand{\fitted}[1]{%
+  \resizebox{\ifdim\width>0.92\linewidth 0.92\linewidth\else\width\fi}{!}{$\displaystyle #1$}}"""
 _ENGINES = ("pdflatex", "xelatex", "lualatex", "tectonic")
 
 
@@ -42,7 +43,11 @@ def _sections(derivation: Derivation) -> Iterator[tuple[str, Iterator[Step]]]:
 
 def _breakable(text: str) -> str:
     """Escaped, with a chance to break a word that is longer than a line."""
-    return re.sub(r"[A-Za-z0-9]{30}", lambda run: run[0] + r"\allowbreak{}", escaped(text))
+    parts = re.split(r"(\S{25,})", text)
+    pieces = (
+        textwrap.wrap(part, 8, break_on_hyphens=False) if i % 2 else [part] for i, part in enumerate(parts)
+    )
+    return "".join(r"\hspace{0pt plus 1pt}".join(map(escaped, group)) for group in pieces)
 
 
 def _latex_body(derivation: Derivation, heading: str, cited: list[str]) -> Iterator[str]:
@@ -104,7 +109,7 @@ def _markdown_text(text: str) -> str:
 
 
 def markdown(derivations: Sequence[Derivation], title: str | None, notebook: bool = False) -> str:
-    """GitHub's Markdown eats backslashes in plain dollar signs, so outside notebooks mathematics is fenced."""
+    """GitHub's Markdown eats backslashes in plain dollar signs, so mathematics is fenced for it."""
     short, block = ("${}$", "$$\n{}\n$$") if notebook else ("$`{}`$", "```math\n{}\n```")
     is_book = len(derivations) > 1
     blocks = [f"# {_markdown_text(title or _BOOK_TITLE)}"] if is_book else []
@@ -164,7 +169,8 @@ def compile_pdf(source: str, folder: Path) -> Path:
     engine = next(filter(shutil.which, _ENGINES), None)
     if engine is None:
         raise ValueError(
-            "a PDF needs a LaTeX engine, and none was found. Install TeX Live (on Debian or Ubuntu: apt install "
+            "a PDF needs a LaTeX engine, and none was found. Install TeX Live (on Debian or Ubuntu: "
+            "apt install "
             "texlive-latex-base texlive-latex-recommended), MacTeX or MiKTeX; or save as .tex or .md"
         )
     (folder / "derivation.tex").write_text(source, encoding="utf-8")

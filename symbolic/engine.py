@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy
 from sympy import Add, Expr, S, exp, oo
@@ -41,12 +42,14 @@ class Model:
             )
         if any(step.has(T) for step in cycle.atoms(sympy.floor, sympy.ceiling, sympy.Mod, sympy.Sum)):
             raise ValueError(
-                "the cycle must be smooth in T, or a Piecewise of smooth parts; floor, ceiling, Mod and Sum are not"
+                "the cycle must be smooth in T, or a Piecewise of smooth parts; floor, ceiling, Mod "
+                "and Sum are not"
             )
         if not cycle.has(T):
             raise ValueError("neither the cost nor the length of the cycle depends on T")
         used = {quantity.label for quantity in cycle.atoms(Named)}
-        return cls(*as_piecewise(cycle, T), tuple(symbols), lives if used else {})
+        cost, length = as_piecewise(cycle, T)
+        return cls(cost, length, tuple(symbols), lives if used else {})
 
     @cached_property
     def cost(self) -> Expr:
@@ -203,7 +206,7 @@ class Model:
 
     def for_small_ages(self) -> "Model":
         """The leading-order model as T → 0, where few units have failed. It gives the starting point."""
-        leading = {
+        leading: dict[Any, Any] = {
             named.Survival: lambda at, label: 1 - named.CumulativeHazard(at, label),
             named.Distribution: named.CumulativeHazard,
             named.RestrictedMean: lambda at, label: at,
@@ -221,7 +224,7 @@ def _declared_limit(quantity: type[Named], law: Lifetime, end: Expr) -> Expr | N
         is_rate = quantity in (named.Hazard, named.Density, named.RenewalDensity)
         return law._initial_hazard() if is_rate else quantity.at_zero
     total = law._final_cumulative_hazard()
-    limits = {
+    limits: dict[Any, Any] = {
         named.Hazard: law._final_hazard,
         named.CumulativeHazard: lambda: total,
         named.Survival: lambda: None if total is None else exp(-total),

@@ -108,8 +108,8 @@ class Formula(Parametrised):
 
 
 @lru_cache(maxsize=256)
-def _canonical(expr: Expr) -> Expr:
-    return expr.as_dummy() if expr.has(sympy.Integral) else expr
+def _canonical(expr: Expr) -> tuple[Expr]:
+    return (expr.as_dummy() if expr.has(sympy.Integral) else expr,)
 
 
 @lru_cache(maxsize=128)

@@ -1,7 +1,7 @@
 """The built-in life laws and intensities."""
 
-from collections.abc import Hashable, Iterator
-from typing import Self
+from collections.abc import Iterator
+from typing import Any, Self
 
 import sympy
 from sympy import Expr, Piecewise, S, exp, gamma, log, lowergamma, oo, pi, sqrt, uppergamma
@@ -60,7 +60,7 @@ class Weibull(Lifetime):
         --------
         >>> from tstar import Weibull
         >>> round(Weibull.from_moments(mean=9080, sd=3027).shape, 4)
-        3.3039
+        3.3031
         """
         mean, sd = checked_moments(mean, sd)
         x = sympy.Dummy(positive=True)
@@ -72,7 +72,7 @@ class Weibull(Lifetime):
     def _size(self) -> Parameter:
         return Weibull.scale if self.rate is None else Weibull.rate  # type: ignore[no-any-return]
 
-    def _describe(self, numbers: list[Value]) -> Hashable:
+    def _describe(self, numbers: list[Value]) -> Any:
         values = self._values
         by_scale = values["rate"] is None
         numbers += (values["shape"], values["scale" if by_scale else "rate"])

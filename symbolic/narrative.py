@@ -112,7 +112,8 @@ def say_general(narrator: Narrator, model: Model) -> dict[str, Any]:
     gap = sympy.Function("G")
     narrator.meanings[gap(T)] = "gap in the optimality condition"
     say(
-        "Let $G = \\eta V - K$, which has the sign of $C'$ wherever $V$ grows. Where $\\eta$ rises, $G$ crosses zero at "
+        "Let $G = \\eta V - K$, which has the sign of $C'$ wherever $V$ grows. Where $\\eta$ rises, "
+        "$G$ crosses zero at "
         "most once, and the crossing is a minimum of $C$, because",
         equation(primed(gap)(T), sympy.factor(_derivative_of(ETA(T) * V(T) - K(T)))),
     )
@@ -154,7 +155,10 @@ def _say_existence(narrator: Narrator, model: Model) -> dict[str, Any]:
         hazard, weight = terms[0]
         condition = sympy.Gt(hazard.xreplace({T: oo}) * length, cost / weight, evaluate=False)
         given = "" if positive(weight) == sympy.true else f" and {narrator.math(positive(weight))}"
-        sentence = f"If the hazard rises{given}, $G$ rises from $-K(0)$, and there is a unique finite optimum exactly when"
+        sentence = (
+            f"If the hazard rises{given}, $G$ rises from $-K(0)$, and there is a unique finite optimum "
+            "exactly when"
+        )
     narrator.say(sentence, condition)
     return {"limit_rate": limit, "finite_when": condition}
 
@@ -191,20 +195,27 @@ def say_particular(narrator: Narrator, analysis: Analysis) -> dict[str, Any]:
     elif finite_when is not None:
         exactly = "exactly when" if trend and trend.is_exact else "if"
         say(
-            f"The marginal cost rises and overtakes the cost rate, so that the optimum is finite and unique, {exactly}",
+            "The marginal cost rises and overtakes the cost rate, so that the optimum is finite and "
+            f"unique, {exactly}",
             finite_when,
         )
     else:
         if trend and trend.peaked:
             reason = "The hazard rises and then falls, so only the first root is a local minimum."
-        elif trend:
+        elif trend and fits(trend.rises_when, 0.5):
             reason = (
-                f"The marginal cost rises when {narrator.math(trend.rises_when)}, and then there is at most one root."
+                f"The marginal cost rises when {narrator.math(trend.rises_when)}, and then there is at "
+                "most one root."
                 if trend.rises_when != sympy.true
                 else "The marginal cost rises, so there is at most one root."
             )
+        elif trend:
+            reason = "Where the marginal cost rises, there is at most one root."
         else:
-            reason = "The marginal cost is not proven monotone, so the roots are found by a scan of ages, and the best is kept."
+            reason = (
+                "The marginal cost is not proven monotone, so the roots are found by a scan of ages, and "
+                "the best is kept."
+            )
         say(f"{reason} A root is the optimum only if", sympy.Le(C(T_STAR), C(oo), evaluate=False))
 
     results: dict[str, Any] = {"finite_when": finite_when}
@@ -214,14 +225,10 @@ def say_particular(narrator: Narrator, analysis: Analysis) -> dict[str, Any]:
     stopped = "".join(f"SymPy ran out of time while {task}. " for task in dict.fromkeys(analysis.unfinished))
     if closed:
         root, valid = closed
-        when = (
-            ""
-            if valid == sympy.true
-            else "Under that condition, "
-            if valid == finite_when
-            else f"Provided that {narrator.math(valid)}, "
-        )
-        say(f"{stopped}{when}{'the' if when else 'The'} root has the closed form", equation(T_STAR, root))
+        under = "Under that condition, the" if valid == finite_when and valid != sympy.true else "The"
+        say(f"{stopped}{under} root has the closed form", equation(T_STAR, root))
+        if valid not in (sympy.true, finite_when):
+            say("It is the optimum provided that", valid)
         rate = rate_at_root(analysis.marginal_cost, root)
         if fits(rate, 0.9):
             say("The optimal cost rate is then", equation(C(T_STAR), rate))
@@ -255,9 +262,9 @@ def say_numbers(narrator: Narrator, worked: sympy.Basic | None, best: Any) -> No
         narrator.say(
             "With them," if worked.lhs == T_STAR else "With them the condition is", worked, with_figures=True
         )
-    sentence = "Never replacing is best:" if best.T == float("inf") else "The optimum is"
+    sentence = "Never replacing is best:" if float("inf") == best.T else "The optimum is"
     narrator.say(sentence, together(equation(T_STAR, ages), equation(C(T_STAR), sympy.Float(best.cost_rate))))
-    if best.limit_rate is not None and best.T < float("inf") and best.limit_rate < float("inf"):
+    if best.limit_rate is not None and float("inf") > best.T and best.limit_rate < float("inf"):
         narrator.say(
             f"That saves {100 * best.saving:.3g}% of the cost of never replacing,",
             equation(C(oo), sympy.Float(best.limit_rate)),

@@ -136,7 +136,7 @@ class SurvivalLaw(OwnLaw):
         start = np.where(np.isnan(start), values[:, :1], start)
         self._refuse(~(np.abs(start - 1) <= 1e-9), [0.0], start, "must start at R(0) = 1")
         self._refuse(
-            np.diff(values, axis=1) > 1e-13,
+            values[:, 1:] > values[:, :-1] + 1e-13,
             CHECKED_AGES[1:],
             values[:, 1:],
             "rises, so its hazard is negative",
@@ -185,7 +185,8 @@ class DensityLaw(OwnLaw):
         for total in heights @ (ages * half * weights).ravel():
             if not abs(total - 1) <= 1e-7:
                 raise ValueError(
-                    f"this is not a life law: the density {self.formula.expr} integrates to {total:.9g}, not 1"
+                    f"this is not a life law: the density {self.formula.expr} integrates to "
+                    f"{total:.9g}, not 1"
                 )
 
     def _pdf(self, t: Expr) -> Expr:

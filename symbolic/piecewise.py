@@ -39,7 +39,7 @@ def branches(expr: Expr, variable: sympy.Symbol) -> list[tuple[Expr, Expr]] | No
         for relation in expr.atoms(sympy.core.relational.Relational):
             if relation.has(variable):
                 at = relation.xreplace({variable: inside})
-                truths[relation] = at.xreplace({symbol: sympy.pi for symbol in at.free_symbols})
+                truths[relation] = at.xreplace(dict.fromkeys(at.free_symbols, sympy.pi))
                 if (
                     len(at.free_symbols) > 1
                     or not (relation.lhs - relation.rhs).is_polynomial(variable)

@@ -74,7 +74,7 @@ def escaped(text: str) -> str:
     """Text that any LaTeX engine prints as text. A character that pdfLaTeX lacks becomes its code point."""
 
     def one(character: str) -> str:
-        base, *marks = unicodedata.normalize("NFD", character)
+        base, *marks = list(unicodedata.normalize("NFD", character))
         if character in _SPECIAL:
             return _SPECIAL[character]
         if character.isspace():
@@ -169,7 +169,8 @@ class Printer(LatexPrinter):
 
     def _print_Integral(self, integral: sympy.Integral) -> str:
         opening, integrand, closing = self.integral_parts(integral)
-        return f"{opening} {self.parenthesize(integrand, 45, strict=True) if integrand.is_Add else self._print(integrand)}{closing}"
+        body = self.parenthesize(integrand, 45, strict=True) if integrand.is_Add else self._print(integrand)
+        return f"{opening} {body}{closing}"
 
     def integral_parts(self, integral: sympy.Integral) -> tuple[str, Expr, str]:
         integrand, variable, low, high = outermost(integral)
@@ -188,11 +189,11 @@ class Printer(LatexPrinter):
         if not product.is_Mul:
             return str(super()._print_Mul(product))
         if product.could_extract_minus_sign():
-            return "- " + self.parenthesize(-product, 45, strict=True)
+            return f"- {self.parenthesize(-product, 45, strict=True)}"
         above, below = sympy.fraction(product, exact=True)
         factors = ordered_factors(above)
         if below == 1:
-            texts = [
+            texts: list[str] = [
                 self.parenthesize(f, 45, strict=True) if f.is_Add or f.is_Piecewise else self._print(f)
                 for f in factors
             ]

@@ -59,7 +59,8 @@ def _policy(
     ]
     if missing:
         raise ValueError(
-            f"there is no column or option for {', '.join(missing)}; add one, or use --column {missing[0]}=NAME"
+            f"there is no column or option for {', '.join(missing)}; add one, or use --column "
+            f"{missing[0]}=NAME"
         )
     return policy
 
@@ -117,7 +118,10 @@ def _command(name: str, kind: type[tstar.Policy]) -> click.Command:
         ),
         *arguments.table_options(),
     ]
-    text = f"{arguments.summary(kind)}\n\nEach parameter comes from a column of its name, or from an option if all assets share it."
+    text = (
+        f"{arguments.summary(kind)}\n\nEach parameter comes from a column of its name, or from an option "
+        "if all assets share it."
+    )
     return click.Command(
         name, params=options, callback=lambda **given: _plan(kind, given), help=text, short_help=kind.title
     )

@@ -191,7 +191,8 @@ def _solve_components(**options: Any) -> None:
     rows.append(["cost rate", figure(apart.cost_rate, digits), figure(together.cost_rate, digits)])
     lines: list[Any] = [
         table(["replacement interval", "individual", "group"], rows),
-        f"\nD = group - individual = {figure(difference, digits)} per unit time: choose {choice} replacement.",
+        f"\nD = group - individual = {figure(difference, digits)} per unit time: choose {choice} "
+        "replacement.",
         *dict.fromkeys(together.notes + apart.notes),
     ]
     data = {

@@ -55,12 +55,14 @@ def read_assets(
         found = [i for i in table.named(keys[name]) if i not in positions.values()]
         if len(found) > 1:
             raise ValueError(
-                f"{' and '.join(map(table.label, found))} could each be {name}; choose with --column {name}=NAME"
+                f"{' and '.join(map(table.label, found))} could each be {name}; choose with "
+                f"--column {name}=NAME"
             )
         positions |= {name: found[0]} if found else {}
     if not positions:
         raise ValueError(
-            f"no column is named after a parameter ({', '.join(fields)}); point one out with --column PARAMETER=NAME"
+            f"no column is named after a parameter ({', '.join(fields)}); point one out with --column "
+            "PARAMETER=NAME"
         )
     readers = {i: NumberColumn(table.label(i), money=name.endswith("_cost")) for name, i in positions.items()}
     rows = table.read(readers)

@@ -15,12 +15,14 @@ from .table import Table, checked_values, find_table, is_blank, key, naming
 
 _UNIT = "(in)?(h|hrs?|hours?|d|days?|weeks?|months?|y|yrs?|years?|cycles|km|miles|minutes|min)"
 _NAMES = {
-    "time": rf"(times?|t|ages?|lives|life|lifetimes?|lifespan|durations?|ttf|timetofailure|timetoevent|failure(time|age)s?|ageatfailure"
-    rf"|survivaltime|(operating|running|run|service)(time|life|hours)|timeinservice|exit(age|time)?|stop|end(age|time)?|stateendtime)({_UNIT})?"
+    "time": r"(times?|t|ages?|lives|life|lifetimes?|lifespan|durations?|ttf|timetofailure|timetoevent"
+    r"|failure(time|age)s?|ageatfailure|survivaltime|(operating|running|run|service)(time|life|hours)"
+    rf"|timeinservice|exit(age|time)?|stop|end(age|time)?|stateendtime)({_UNIT})?"
     r"|hours|hrs|days|weeks|months|years|cycles|km|miles|mileage|(hours|cycles)tofailure",
-    "status": "events?|status|state|failed|failures?|fail|isfailed|isfailure|hasfailed|observed|eventobserved|outcome|fs|fors|statefors|delta",
+    "status": "events?|status|state|failed|failures?|fail|isfailed|isfailure|hasfailed|observed"
+    "|eventobserved|outcome|fs|fors|statefors|delta",
     "censored": "censored|iscensored|rightcensored|suspended|issuspended|suspension",
-    "entry": rf"(entry|entry(age|time)|ageatentry|start|start(age|time)|truncation|lefttruncation|truncationage)({_UNIT})?",
+    "entry": rf"((entry|start)(age|time)?|ageatentry|truncation|lefttruncation|truncationage)({_UNIT})?",
     "count": "counts?|quantity|qty|frequency|freq|n|numberinstate|numberofunits",
 }
 # In the literature, a 1 in these means a failure as often as it means censoring.
@@ -72,7 +74,8 @@ def _choose_columns(table: Table, given: dict[str, Column]) -> dict[str, int]:
                 code_of(cell) in (FAILED, CENSORED, LETTER_F) for cell in _values(table, i)
             ):
                 raise ValueError(
-                    f"{table.label(i)} may tell which units failed; say so with --status-column (1 means failed) or "
+                    f"{table.label(i)} may tell which units failed; say so with --status-column (1 "
+                    "means failed) or "
                     "--censored-column (1 means censored), or give --status-column none"
                 )
             chosen["status"] = rest.pop(rest.index(i))
@@ -80,7 +83,8 @@ def _choose_columns(table: Table, given: dict[str, Column]) -> dict[str, int]:
         if len(rest) != 1:
             labels = ", ".join(map(table.label, rest)) or "none is left"
             raise ValueError(
-                f"it is not clear which column holds the ages ({labels}); choose one (--time-column, or time=)"
+                f"it is not clear which column holds the ages ({labels}); choose one "
+                "(--time-column, or time=)"
             )
         chosen["time"] = rest[0]
     return chosen
@@ -92,7 +96,8 @@ def _check_reading(table: Table, chosen: dict[str, int], named: bool, decimal: s
     paired = table.source.delimiter == ONE_COLUMN and not _role(key(table.header[0])) and not decimal
     if paired and cells and all(re.fullmatch(r"\d+,[01]", cell) for cell in cells):
         raise ValueError(
-            f"row {table.first_row}: {cells[0]!r} may be one number with a decimal comma, or an age and a status; "
+            f"row {table.first_row}: {cells[0]!r} may be one number with a decimal comma, or an age "
+            "and a status; "
             "add a header such as time,event, or give the decimal mark (--decimal, or decimal=)"
         )
     name = cleaned(table.header[chosen["time"]])
@@ -111,7 +116,8 @@ def _check_reading(table: Table, chosen: dict[str, int], named: bool, decimal: s
             and ((meaning == FAILED) == (legend[1] == "1")) != (role == "status")
         ):
             raise ValueError(
-                f"{table.label(chosen[role])} reverses the usual coding; name it with --status-column if 1 means failed, or with --censored-column"
+                f"{table.label(chosen[role])} reverses the usual coding; name it with --status-column "
+                "if 1 means failed, or with --censored-column"
             )
 
 
@@ -130,7 +136,8 @@ def read_life_data(
 ) -> LifeData:
     """Read failure records from a CSV, TSV or .xlsx file, or one bare column of ages.
 
-    Columns with the usual names are found without help. No row is ever dropped: anything missing, ambiguous or
+    Columns with the usual names are found without help. No row is ever dropped: anything missing, ambiguous
+    or
     unreadable raises ValueError with its row and column. The limit is 20 million records.
 
     Parameters
@@ -180,12 +187,12 @@ def read_life_data(
             table = find_table(path, is_known, sheet, encoding, ",")
         chosen = _choose_columns(table, given)
         _check_reading(table, chosen, any(name is not None for name in given.values()), decimal)
-        numbers = {
+        numbers: dict[str, NumberColumn] = {
             role: NumberColumn(table.label(chosen[role]))
             for role in ("time", "entry", "count")
             if role in chosen
         }
-        flags = {
+        flags: dict[str, StatusColumn] = {
             role: StatusColumn(table.label(chosen[role]), role == "status")
             for role in ("status", "censored")
             if role in chosen
@@ -204,12 +211,14 @@ def read_life_data(
         columns = [found["time"], verdicts[0], *([found["entry"]] if "entry" in found else [])]
         for i in np.flatnonzero(found.get("entry", 0.0) > found["time"])[:1]:
             raise ValueError(
-                f"row {rows[i]}, {numbers['entry'].label}: entry at {found['entry'][i]:g} is later than the age {found['time'][i]:g}"
+                f"row {rows[i]}, {numbers['entry'].label}: entry at {found['entry'][i]:g} is later "
+                f"than the age {found['time'][i]:g}"
             )
         if "count" in found:
             if not 0 < found["count"].sum() <= MAX_ROWS:
                 raise ValueError(
-                    f"{numbers['count'].label} adds up to {found['count'].sum():,.0f}; it must be from 1 to the limit of {MAX_ROWS:,}"
+                    f"{numbers['count'].label} adds up to {found['count'].sum():,.0f}; it must be from "
+                    f"1 to the limit of {MAX_ROWS:,}"
                 )
             columns = [np.repeat(column, found["count"].astype(int)) for column in columns]
         return LifeData(*columns, source=_account(table, chosen, numbers, flags, mark, len(rows)))

@@ -13,7 +13,8 @@ from ..numeric.floats import Array
 _OTHER_MARK = {".": ",", ",": "."}
 _PATTERNS = {
     mark: re.compile(
-        rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[ '{other}]\d{{3}})+|[1-9]\d?(?:{re.escape(other)}\d\d)+{re.escape(other)}\d{{3}}|\d+)"
+        rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[ "
+        rf"'{other}]\d{{3}})+|[1-9]\d?(?:{re.escape(other)}\d\d)+{re.escape(other)}\d{{3}}|\d+)"
         rf"(?:{re.escape(mark)}\d*)?|{re.escape(mark)}\d+)(?:[eE][-+]?\d+)?"
     )
     for mark, other in _OTHER_MARK.items()
@@ -21,7 +22,9 @@ _PATTERNS = {
 
 
 def cleaned(cell: Any) -> str:
-    """Without odd spaces, invisible marks, full-width forms, or a spreadsheet's ="..." and leading apostrophe."""
+    """Without odd spaces, invisible marks, full-width forms, or a spreadsheet's ="..." and leading
+    apostrophe.
+    """
     text = re.sub("[\u200b-\u200f\u202a-\u202e\ufeff\x00\x1a]", "", unicodedata.normalize("NFKC", str(cell)))
     text = text.replace("−", "-").replace("’", "'").strip()
     return (text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip("'")).strip()
@@ -94,7 +97,10 @@ class NumberColumn:
             and not math.isnan(_parsed(cell, _OTHER_MARK[mark], True))
             and math.isnan(_parsed(cell, mark, True))
         ):
-            return f"row {row}, {self.label}: {cell!r} does not have the decimal mark {mark!r} of the other numbers"
+            return (
+                f"row {row}, {self.label}: {cell!r} does not have the decimal mark {mark!r} of the "
+                "other numbers"
+            )
         return f"row {row}, {self.label}: {str(cell)[:60]!r} is not a number"
 
 
@@ -119,7 +125,8 @@ def decimal_mark(columns: Sequence[NumberColumn], delimiter: str, given: str | N
             if usual and (delimiter in (",", ";") or not column.has_plain_number):
                 return mark
             raise ValueError(
-                f"row {row}, {column.label}: {cell!r} is ambiguous, as {mark!r} may mark decimals or thousands; "
+                f"row {row}, {column.label}: {cell!r} is ambiguous, as {mark!r} may mark decimals "
+                "or thousands; "
                 "give the decimal mark (--decimal, or decimal=)"
             )
     return workable[0] if len(workable) == 1 else "," if delimiter == ";" else "."

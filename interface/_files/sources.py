@@ -55,7 +55,10 @@ class TextSource:
                 raise ValueError(f"row {start}: {error}") from None
 
     def _swallows_rows(self, cell: str, width: int) -> bool:
-        """A line break in a note is ordinary. A later line that has a whole row's fields and a number is not."""
+        """A line break in a note is ordinary.
+
+        A later line that has a whole row's fields and a number is not.
+        """
         later = [line.split(self.delimiter) for line in cell.splitlines()[1:]]
         return any(len(fields) >= width and any(f.strip()[:1].isdigit() for f in fields) for fields in later)
 

@@ -13,7 +13,10 @@ from .table import key
 FAILED, CENSORED, YES, NO, LETTER_F, LETTER_T = range(6)
 _WORDS = {
     FAILED: "failed fail failure dead died broken event uncensored notcensored complete exact",
-    CENSORED: "s c suspended suspension susp censored rightcensored censor running working alive survived inservice operating notfailed",
+    CENSORED: (
+        "s c suspended suspension susp censored rightcensored censor running working alive survived "
+        "inservice operating notfailed"
+    ),
     YES: "true yes y ja oui si sim wahr vrai verdadero vero waar",
     NO: "false no n nein non nao nee falsch faux falso onwaar",
     LETTER_F: "f",
@@ -28,7 +31,10 @@ def code_of(cell: Any) -> int | None:
 
 
 class StatusColumn:
-    """`yes_means_failed` is False for a column such as `censored`. Words like "failed" speak for themselves."""
+    """`yes_means_failed` is False for a column such as `censored`.
+
+    Words like "failed" speak for themselves.
+    """
 
     def __init__(self, label: str, yes_means_failed: bool) -> None:
         self.label, self.yes_means_failed = label, yes_means_failed
@@ -56,10 +62,11 @@ class StatusColumn:
             and (CENSORED in seen if f_is_false else bool(seen & {YES, NO}))
         ):
             raise ValueError(
-                f"row {self._first_rows[LETTER_F]}, {self.label}: among these values F may mean failed or false; write it out"
+                f"row {self._first_rows[LETTER_F]}, {self.label}: among these values F may mean failed "
+                "or false; write it out"
             )
         yes = self.yes_means_failed
-        return np.array([True, False, yes, not yes, not (f_is_false and yes), yes])[codes]
+        return np.take([True, False, yes, not yes, not (f_is_false and yes), yes], codes)
 
     def __str__(self) -> str:
         coded = self._first_rows.keys() & {YES, NO, LETTER_T}

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from ..derivations.components import Component
 from ..symbolic.life import Lifetime
 from .sources import detect_encoding
-from .table import naming
+from .table import key, naming
 
 _MAX_BYTES = 2**20
 _SETTINGS = ("structure", "setup_cost")
@@ -22,7 +23,10 @@ def read_system(
     with naming(path):
         if Path(path).stat().st_size > _MAX_BYTES:
             raise ValueError("it is past the limit of 1 MiB for a system")
-        text = Path(path).read_text(encoding=detect_encoding(Path(path), None)[0])
+        encoding, guessed = detect_encoding(Path(path), None)
+        if guessed:
+            raise ValueError("it is not in UTF-8, as TOML must be; save it again as UTF-8")
+        text = unicodedata.normalize("NFC", Path(path).read_text(encoding=encoding))
         document = tomllib.loads(text.replace("\u00a0", " ").rstrip("\x1a"))
         entries = document.pop("component", None) or document.pop("components", None)
         for unknown in document.keys() - set(_SETTINGS):
@@ -31,6 +35,8 @@ def read_system(
             )
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
             raise ValueError("it must have a [[component]] table for each component")
+        if isinstance(document.get("structure"), str):
+            document["structure"] = key(document["structure"])
         names = [str(entry.pop("name", f"component {number}")) for number, entry in enumerate(entries, 1)]
         return (
             [_component(name, entry, parse_life) for name, entry in zip(names, entries, strict=True)],

@@ -91,7 +91,8 @@ class Table:
             for number, cells in chunk:
                 if len(cells) > width and _width(cells) > width:
                     raise ValueError(
-                        f"row {number}, column {_width(cells)}: there are more cells than the {width} columns; "
+                        f"row {number}, column {_width(cells)}: there are more cells than the "
+                        f"{width} columns; "
                         "a comma inside a value needs quotation marks"
                     )
                 if len(cells) != width:
@@ -189,6 +190,7 @@ def find_table(
         rivals = [table for score, table in found if score[1]] or [table for _, table in found]
         if len(rivals) > 1:
             raise ValueError(
-                f"several sheets hold a table ({', '.join(str(t.source) for t in rivals)}); choose one (--sheet, or sheet=)"
+                f"several sheets hold a table ({', '.join(str(t.source) for t in rivals)}); choose one "
+                "(--sheet, or sheet=)"
             )
     return best

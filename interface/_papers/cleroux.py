@@ -20,7 +20,8 @@ _EXAMPLE = MultipleChoiceBlock(
     Weibull(2, 100), preventive_cost=0.1, failure_cost=1, used_cost=0.997, idle_cost=0.01
 )
 _COVERAGE = Known(
-    "The paper gives neither its convention for a failure at T nor its standard error, and its figures have a Monte "
+    "The paper gives neither its convention for a failure at T nor its standard error, and its "
+    "figures have a Monte "
     "Carlo error of 0.004 too. We count a failure at T as a failure, and use the delta method.",
     0.045,
 )

@@ -27,9 +27,7 @@ _FIGURES = (
 )
 
 
-def _policies(
-    structure: str, shape: float = 2, **costs: Any
-) -> tuple[GroupReplacement, IndividualReplacement]:
+def _policies(structure: str, shape: Any = 2, **costs: Any) -> tuple[GroupReplacement, IndividualReplacement]:
     costs = {"Cdm": 1000, "Cdr": 50, "Cs": 50} | costs
     downtime = {"repair_downtime_cost": costs["Cdm"], "replacement_downtime_cost": costs["Cdr"]}
     parts = [
@@ -83,7 +81,8 @@ def _cells() -> Iterator[Cell]:
             "parallel" if saving.min() > 0 else "it varies",
         )
     factor = Known(
-        "Eqs. (13) and (15) lack the positive factor (β−1)^((1−β)/β). It is 1 at β = 2, and never changes the sign.",
+        "Eqs. (13) and (15) lack the positive factor (β−1)^((1−β)/β). It is 1 at β = 2, and never "
+        "changes the sign.",
         60,
     )
     for shape in (2, 3):
@@ -92,7 +91,8 @@ def _cells() -> Iterator[Cell]:
             "Formulas", f"D1 by Eq. (13), shape {shape}", f"{_printed_criterion(shape)[0]:.4f}", ours, factor
         )
     reversal = Known(
-        "Rules (a) and (b) divide by B2 − A1, so they reverse when it is negative, as it is here. The sign of D decides.",
+        "Rules (a) and (b) divide by B2 − A1, so they reverse when it is negative, as it is here. The "
+        "sign of D decides.",
         math.inf,
     )
     yield Cell(

@@ -13,29 +13,51 @@ from .cells import Cell, Known
 
 SOURCE = sources.SIOPA
 
-# Failure cost, units, then as printed: age, cost rate, run-to-failure rate, one unit's F in %, good operation.
+# Failure cost, units, then as printed: age, cost rate, run-to-failure rate, one unit's F in %, good
+# operation.
 _REDUNDANCY = {
     (
         "Table 1",
         2,
         1,
-    ): """100 4 0.655 14.48 77.06 34.9 0.654; 100 3 0.528 14.10 81.37 24.3 0.527; 100 2 0.358 15.22 89.89 12.0 0.357;
-        18 2 0.599 9.45 18.33 30.2 0.587; 18 1 0.346 11.78 21.44 11.3 0.333; 6 2 0.917 6.67 7.85 56.9 0.843;
-        6 1 0.654 6.54 7.90 34.8 0.572; 3 1 1.091 4.36 4.51 69.6 0.777""",
+    ): """
+        100 4 0.655 14.48 77.06 34.9 0.654
+        100 3 0.528 14.10 81.37 24.3 0.527
+        100 2 0.358 15.22 89.89 12.0 0.357
+        18 2 0.599 9.45 18.33 30.2 0.587
+        18 1 0.346 11.78 21.44 11.3 0.333
+        6 2 0.917 6.67 7.85 56.9 0.843
+        6 1 0.654 6.54 7.90 34.8 0.572
+        3 1 1.091 4.36 4.51 69.6 0.777
+    """,
     (
         "Table 2",
         0.9,
         1,
-    ): """100 9 1.343 17.86 36.44 72.9 1.329; 100 8 1.219 17.86 37.42 69.7 1.205; 100 7 1.081 18.03 38.70 65.8 1.070;
-        18 5 2.072 10.12 10.62 85.4 1.753; 18 4 1.771 10.31 10.86 81.2 1.494; 6 3 inf 5.48 5.48 100 2.006;
-        6 2 inf 5.56 5.56 100 1.617; 3 2 inf 3.71 3.71 100 1.617""",
+    ): """
+        100 9 1.343 17.86 36.44 72.9 1.329
+        100 8 1.219 17.86 37.42 69.7 1.205
+        100 7 1.081 18.03 38.70 65.8 1.070
+        18 5 2.072 10.12 10.62 85.4 1.753
+        18 4 1.771 10.31 10.86 81.2 1.494
+        6 3 inf 5.48 5.48 100 2.006
+        6 2 inf 5.56 5.56 100 1.617
+        3 2 inf 3.71 3.71 100 1.617
+    """,
     (
         "Table 3",
         2,
         5,
-    ): """200 4 0.701 40.81 160.60 38.8 0.699; 200 3 0.573 39.16 168.17 28.0 0.571; 200 2 0.400 41.06 184.15 14.8 0.398;
-        36 2 0.675 25.50 41.02 36.6 0.655; 36 1 0.420 29.40 46.26 16.2 0.397; 12 2 1.042 18.29 20.07 66.2 0.920;
-        12 1 0.774 17.02 19.18 45.1 0.644; 6 1 1.219 12.17 12.41 77.4 0.811""",
+    ): """
+        200 4 0.701 40.81 160.60 38.8 0.699
+        200 3 0.573 39.16 168.17 28.0 0.571
+        200 2 0.400 41.06 184.15 14.8 0.398
+        36 2 0.675 25.50 41.02 36.6 0.655
+        36 1 0.420 29.40 46.26 16.2 0.397
+        12 2 1.042 18.29 20.07 66.2 0.920
+        12 1 0.774 17.02 19.18 45.1 0.644
+        6 1 1.219 12.17 12.41 77.4 0.811
+    """,
 }
 _MARKED_UNITS = {
     "Table 1": {100: 3, 18: 2, 6: 1, 3: 1},
@@ -60,11 +82,20 @@ _BY_STAGE = {
     }),
 }  # fmt: skip
 # Failure cost, units, stages, then the last stage's figures.
-_TABLE_5 = """200 3 5 0.595 44.29 84.95 29.8 3.209; 100 5 5 0.931 44.47 56.33 58.0 4.919; 100 4 5 0.826 41.15 54.38 49.5 4.406;
-    100 3 5 0.696 38.51 53.76 38.4 3.754; 100 2 5 0.524 38.35 57.04 24.0 2.869; 100 1 6 0.292 53.92 74.75 8.2 1.912;
-    36 2 5 0.755 28.40 31.40 43.5 3.935"""
+_TABLE_5 = """
+        200 3 5 0.595 44.29 84.95 29.8 3.209
+        100 5 5 0.931 44.47 56.33 58.0 4.919
+        100 4 5 0.826 41.15 54.38 49.5 4.406
+        100 3 5 0.696 38.51 53.76 38.4 3.754
+        100 2 5 0.524 38.35 57.04 24.0 2.869
+        100 1 6 0.292 53.92 74.75 8.2 1.912
+        36 2 5 0.755 28.40 31.40 43.5 3.935
+    """
 
-_FLAT = "The paper's ages come from a spreadsheet search on a flat minimum. They are off by up to 0.005, and what is computed from them moves too."
+_FLAT = (
+    "The paper's ages come from a spreadsheet search on a flat minimum. They are off by up to 0.005, and "
+    "what is computed from them moves too."
+)
 _ROUNDED_UP = Known("The paper rounds the threshold up to a whole cost.", 1)
 
 
@@ -93,7 +124,7 @@ def _sequence(failure_cost: float = 100, **values: Any) -> RepairSequence:
 
 def _redundancy_cells() -> Iterator[Cell]:
     for (table, shape, acquisition), rows in _REDUNDANCY.items():
-        for failure, units, *printed in map(str.split, rows.split(";")):
+        for failure, units, *printed in map(str.split, rows.strip().splitlines()):
             best = _redundant(shape, acquisition, failure_cost=int(failure), units=int(units)).solve()
             ours = {
                 "age": best.T,
@@ -106,9 +137,9 @@ def _redundancy_cells() -> Iterator[Cell]:
                 known = None if quantity in ("cost rate", "run to failure") else _flat(quantity)
                 yield Cell(table, f"Cf = {failure}, n = {units}: {quantity}", figure, value, known)
         close = Known("Nine units cost 17.8571 and the marked eight cost 17.8603; both print as 17.86.", 1)
-        for failure, marked in _MARKED_UNITS[table].items():
-            units = _redundant(shape, acquisition, failure_cost=failure).solve().units
-            yield Cell(table, f"Cf = {failure}: best n", str(marked), units, close if marked == 8 else None)
+        for cost, marked in _MARKED_UNITS[table].items():
+            chosen = _redundant(shape, acquisition, failure_cost=cost).solve().units
+            yield Cell(table, f"Cf = {cost}: best n", str(marked), chosen, close if marked == 8 else None)
 
 
 def _last_stage(policy: RepairSequence, ages: Any) -> dict[str, float]:
@@ -143,7 +174,7 @@ def _stage_cells(table: str) -> Iterator[Cell]:
 
 
 def _table_5_cells() -> Iterator[Cell]:
-    for failure, units, stages, *printed in map(str.split, _TABLE_5.split(";")):
+    for failure, units, stages, *printed in map(str.split, _TABLE_5.strip().splitlines()):
         policy = _sequence(int(failure), units=int(units), cost_growth=1.5)
         best = policy.solve(method="stagewise")
         yield Cell("Table 5", f"Cf = {failure}, n = {units}: stages", stages, best.stages)
@@ -181,9 +212,15 @@ def _quoted_cells() -> Iterator[Cell]:
     yield Cell("Quoted", "4.4: best n", "2", stagewise.units)
     yield Cell("Quoted", "4.4: best number of stages", "5", stagewise.stages)
     yield Cell("Quoted", "4.4: cost of the fifth repair", "5.0625", policy._stage(4).preventive_cost)
-    reason = "Tables 4–6 fix each age in turn, keeping the earlier ones, and so do not minimise Eq. (10). The joint minimum is about 5% cheaper."
+    reason = (
+        "Tables 4–6 fix each age in turn, keeping the earlier ones, and so do not minimise Eq. (10). The "
+        "joint minimum is about 5% cheaper."
+    )
     yield Cell("Quoted", "4.4: global minimum of Eq. (10)", "38.35", joint.cost_rate, Known(reason, 2))
-    reason = "Table 6 says ε = 1.3, but its numbers come from ε = 1.25, with the scale λ/ε^(i−1). That is what we use for it."
+    reason = (
+        "Table 6 says ε = 1.3, but its numbers come from ε = 1.25, with the scale λ/ε^(i−1). That is what "
+        "we use for it."
+    )
     stated = _sequence(units=3, stages=8, life_shrink=1.3).solve(method="stagewise").cost_rate
     yield Cell("Quoted", "Table 6, stage 8, with ε = 1.3 as stated", "43.09", stated, Known(reason, 4))
 

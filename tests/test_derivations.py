@@ -1,0 +1,192 @@
+import re
+import shutil
+import threading
+import time
+
+import pytest
+import sympy
+from sympy import Function, Integral, LambertW, exp, oo
+
+from tstar import (
+    AgeReplacement,
+    BlockReplacement,
+    Erlang,
+    Exponential,
+    Gamma,
+    Lifetime,
+    LogLinear,
+    Lognormal,
+    MinimalRepair,
+    Mixture,
+    Parameter,
+    Policy,
+    RenewalReward,
+    TruncatedNormal,
+    Weibull,
+)
+from tstar.derivations.book import chapters
+from tstar.symbolic import budget, documents
+
+t = sympy.Symbol("t", positive=True)
+R, F, h = map(Function, "RFh")
+
+
+def compiles_cleanly(source, folder):
+    documents.compile_pdf(source, folder)
+    log = (folder / "derivation.log").read_text(errors="replace")
+    assert not re.findall(r"Overfull.*|.*undefined.*|Missing character.*", log)
+
+
+def test_age_replacement_arrives_at_the_textbook_results():
+    d = AgeReplacement().derive()
+    T, cp, cf = (d.symbols[name] for name in ("T", "preventive_cost", "failure_cost"))
+    assert d.reduced_condition.args == (h(T) * Integral(R(t), (t, 0, T)) - F(T), cp / (cf - cp))
+    assert d.optimal_rate == d.condition.lhs == (cf - cp) * h(T)
+    assert d.finite_when.args == (h(oo) * sympy.Symbol("MTTF", positive=True), cf / (cf - cp))
+    assert d.closed_form is None
+
+
+def test_when_a_finite_age_exists():
+    d = AgeReplacement(Gamma(), preventive_cost=1).derive()
+    k, cf = d.symbols["shape"], d.symbols["failure_cost"]
+    assert [bool(d.finite_when.subs({k: 2, cf: cost})) for cost in (1.9, 2.1)] == [False, True]
+    assert AgeReplacement(Exponential()).derive().finite_when == sympy.false
+    assert "No closed form" in d.latex()
+
+
+def test_weibull_minimal_repair():
+    d = MinimalRepair(Weibull()).derive()
+    beta, scale, cr, cm = (d.symbols[name] for name in ("shape", "scale", "replacement_cost", "repair_cost"))
+    assert (d.closed_form, d.valid_when) == (scale * (cr / (cm * (beta - 1))) ** (1 / beta), beta > 1)
+    assert MinimalRepair(Weibull(0.9, 1), replacement_cost=1, repair_cost=1).derive().closed_form is None
+
+
+def test_the_limit_that_sympy_gets_wrong():
+    b = sympy.Symbol("b", positive=True)
+    assert MinimalRepair(Weibull(1 + b, 2), repair_cost=1).derive().limit_rate == oo
+    assert MinimalRepair(Gamma(sympy.Rational(7, 3), 2), repair_cost=1).derive().limit_rate == sympy.S.Half
+
+
+@pytest.mark.parametrize(
+    ("policy", "expected"),
+    [
+        (MinimalRepair(LogLinear(0.5, 0.07), replacement_cost=20, repair_cost=8), 9.515493602425089),
+        (MinimalRepair(Erlang(2, 1), replacement_cost=1, repair_cost=1), 5.305395279271691),
+        (
+            BlockReplacement(Erlang(2, 1), preventive_cost=1, failure_cost=10),
+            sympy.nsolve((1 + 2 * t) * exp(-2 * t) - 0.6, t, 1),
+        ),
+    ],
+    ids=repr,
+)
+def test_lambert_closed_forms(policy, expected):
+    d = policy.derive()
+    assert d.closed_form.has(LambertW) and d.valid_when == sympy.true
+    assert float(d.closed_form) == pytest.approx(float(expected), rel=1e-12)
+
+
+def test_erlang_block_replacement():
+    d = BlockReplacement(Erlang(2, 1)).derive()
+    T, cp, cf = (d.symbols[name] for name in ("T", "preventive_cost", "failure_cost"))
+    assert sympy.expand(d.cost_rate - (cp + cf * (2 * T - 1 + exp(-2 * T)) / 4) / T) == 0
+    assert [bool(d.valid_when.subs({cp: 1, cf: cost})) for cost in (3.9, 4.1)] == [False, True]
+    assert BlockReplacement().derive().marginal_cost == cf * Function("m")(T)
+
+
+def test_a_false_answer_from_sympy_is_not_shown(monkeypatch):
+    monkeypatch.setattr(sympy, "solve", lambda *args, **options: [sympy.Integer(3)])
+    monkeypatch.setattr(sympy, "limit", lambda *args: sympy.Integer(0))
+    d = RenewalReward(7 + t**2, t, t).derive()
+    assert d.closed_form is None and isinstance(d.limit_rate, sympy.Limit)
+
+
+def test_the_time_budget_works_off_the_main_thread_and_is_reported(monkeypatch):
+    def forever(*args, **options):
+        while True:
+            time.sleep(0.001)
+
+    monkeypatch.setattr(budget, "SECONDS", 0.5)
+    monkeypatch.setattr(sympy, "solve", forever)
+    found, threads = [], threading.active_count()
+    caller = threading.Thread(target=lambda: found.append(RenewalReward(3 + t**2, t, t).derive()))
+    caller.start()
+    caller.join()
+    assert "SymPy ran out of time while solving the condition" in found[0].markdown()
+    assert threading.active_count() <= threads
+
+
+def test_the_document_ends_with_the_worked_result(tmp_path):
+    d = AgeReplacement(Weibull(2.5, 1000), preventive_cost=1, failure_cost=5).derive()
+    for name in ("age.tex", "age.md"):
+        d.save(tmp_path / name)
+        text = (tmp_path / name).read_text(encoding="utf-8")
+        assert "T^{*} = 493.047" in text and not re.search(r"Dummy|\\xi|_s\b", text)
+    assert "$$" in d._repr_markdown_() and "493.047" in repr(d)
+    assert all(step.sentence and isinstance(step.equation, sympy.Basic) for step in d.steps)
+    with pytest.raises(ValueError, match=r"\.tex, \.md or \.pdf"):
+        d.save(tmp_path / "age.doc")
+
+
+def test_a_pdf_without_latex_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+    with pytest.raises(ValueError, match="texlive-latex-base"):
+        AgeReplacement().derive().save(tmp_path / "age.pdf")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture(scope="module")
+def book():
+    return {name: derive() for name, derive in chapters().items()}
+
+
+def test_the_pages_in_docs_are_current(book, root, request):
+    folder, pages = root / "docs" / "derivations", {f"{name}.md": d.markdown() for name, d in book.items()}
+    links = "".join(f"- [{d.title}]({name}.md)\n" for name, d in book.items())
+    pages["README.md"] = f"# Derivations\n\nGenerated by `pytest --update-docs -k current`.\n\n{links}"
+    if request.config.getoption("--update-docs"):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in pages.items():
+            (folder / name).write_text(text, encoding="utf-8", newline="\n")
+    assert {path.name: path.read_text(encoding="utf-8") for path in folder.iterdir()} == pages
+
+
+def test_the_book_compiles_with_nothing_wider_than_the_page(book, latex_engine, tmp_path):
+    compiles_cleanly(documents.latex(list(book.values()), None), tmp_path)
+    assert (tmp_path / "derivation.toc").read_text().count("numberline") == len(book)
+
+
+def test_every_law_compiles(latex_engine, tmp_path):
+    uniform = Lifetime.from_survival(sympy.Max(0, 1 - t / 10), t)
+    lives = [
+        Gamma(),
+        Erlang(3, 2),
+        Lognormal(6.9, 0.5),
+        TruncatedNormal(),
+        LogLinear(),
+        Mixture([Weibull(), Lognormal()]),
+        uniform,
+    ]
+    compiles_cleanly(
+        documents.latex(
+            [AgeReplacement(life, preventive_cost=1, failure_cost=5).derive() for life in lives], None
+        ),
+        tmp_path,
+    )
+
+
+def test_a_users_text_stays_text(latex_engine, tmp_path):
+    nasty = r"\input{/etc/hostname} 50% & $x$ #1 a_b ^ ~ {é} β 泵 " + "w" * 150
+
+    class Odd(Policy):
+        title, assumptions, references = nasty, (nasty,), (nasty,)
+        fee = Parameter(r"\input{x}%", nasty)
+
+        def cycle_cost(self, T):
+            return self.fee + T**2
+
+        def cycle_length(self, T):
+            return T
+
+    d = Odd().derive()
+    assert r"\input" not in d.latex() and r"\$x\$" in d.markdown()
+    compiles_cleanly(d.latex(), tmp_path)

@@ -1,0 +1,88 @@
+"""The layers, the docstrings, and the examples in the docs."""
+
+import ast
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import tstar
+
+ROOT = Path(__file__).resolve().parent.parent
+LAYERS = ["symbolic", "numeric", "derivations", "interface"]
+SOURCES = sorted(path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
+
+
+def module_name(path):
+    return (
+        ".".join(["tstar", *path.with_suffix("").parts]).replace(".interface", "").removesuffix(".__init__")
+    )
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_a_layer_imports_only_those_above_it(layer):
+    policies = [
+        name for name in tstar.__all__ if tstar.Policy in getattr(getattr(tstar, name), "__mro__", ())[1:]
+    ]
+    for path in (ROOT / layer).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert (
+                    node.level < 2 or (node.module or "").partition(".")[0] in LAYERS[: LAYERS.index(layer)]
+                ), path
+                assert not (node.module or "").startswith("tstar"), path
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("tstar") for alias in node.names), path
+            assert layer == "derivations" or getattr(node, "id", None) not in policies, path
+
+
+@pytest.mark.parametrize("name", tstar.__all__)
+def test_every_public_name_has_an_example(name):
+    assert ">>>" in getattr(tstar, name).__doc__
+
+
+@pytest.mark.parametrize(
+    "path", [p for p in SOURCES if ">>>" in (ROOT / p).read_text(encoding="utf-8")], ids=str
+)
+def test_docstring_examples(path):
+    result = doctest.testmod(importlib.import_module(module_name(path)))
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        p
+        for p in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+        if ">>>" in p.read_text(encoding="utf-8")
+    ],
+    ids=lambda p: p.name,
+)
+def test_examples_in_the_docs(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text(encoding="utf-8").replace("```", "\n")
+    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(
+        doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+    )
+    assert result.attempted and not result.failed
+
+
+def test_the_readmes_main_job_prints_what_it_shows(cli):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    output = cli("", *shlex.split(re.search(r"\.venv/bin/tstar (.*)", readme)[1]))[1]
+    assert output.partition("(relative error")[0] in readme
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_an_example_agrees_with_its_own_simulation(script, capsys):
+    """Each script defines `best`, and draws cycles by hand for `simulated`."""
+    assert not re.search(r"tstar\.\w|\._", script.read_text(encoding="utf-8"))
+    names = runpy.run_path(str(script), run_name="__main__")
+    assert names["simulated"] == pytest.approx(names["best"].cost_rate, rel=0.01)
+    assert f"{names['best'].T:.6g}" in capsys.readouterr().out
