@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 from mpmath import mp
+from mpmath.calculus.quadrature import GaussLegendre
 from scipy import special, stats
 
 import tstar
@@ -22,6 +23,11 @@ def number(value):
 @lru_cache(maxsize=256)
 def _decimal(value, precision):
     return mp.mpf(repr(float(value)))
+
+
+@lru_cache(maxsize=16)
+def _gauss(degree, precision):
+    return GaussLegendre(mp).calc_nodes(degree, precision)
 
 
 def _upper_gamma(a, x):
@@ -199,12 +205,16 @@ class Case:
             return mp.mpc(running * eta / sizes[0], running / sizes[1]) * age
 
         def integral(low, high, depth=0):
-            value, error = mp.quad(
-                both, [low, high], method="gauss-legendre", error=True, maxdegree=4 + mp.dps // 25
-            )
-            if error < 100 * mp.eps or depth > 12:
-                return value
-            return integral(low, (low + high) / 2, depth + 1) + integral((low + high) / 2, high, depth + 1)
+            half, degree = (high - low) / 2, 2 + mp.dps // 25
+            rules = (_gauss(d, mp.prec) for d in range(degree, degree + 3))
+            values = (half * mp.fdot((w, both(low + half * (1 + x))) for x, w in rule) for rule in rules)
+            # Doubling a Gauss rule squares its error.
+            for coarse, fine in pairwise(values):
+                if abs(fine - coarse) < mp.eps**0.65 * max(1, abs(fine)):
+                    return fine
+            if depth > 15:
+                raise ArithmeticError("the quadrature did not settle")
+            return integral(low, low + half, depth + 1) + integral(low + half, high, depth + 1)
 
         total = sum(integral(*pair) for pair in pairwise([*map(mp.mpf, marks), end]))
         return self.fixed_cost(number) + total.real * sizes[0], total.imag * sizes[1]

@@ -8,7 +8,6 @@ its cost rate must agree to 1e-9, and no age on a fine scan may be cheaper.
 import math
 import sys
 import warnings
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -112,17 +111,24 @@ def fault(index):
         return None if below * V < K < above * V else f"η does not cross C within 1e-9 of T = {best.T}"
 
 
+def _outcome(index):
+    try:
+        return fault(index)
+    except Exception as error:
+        return f"could not be checked: {error!r}"
+
+
 def main(count):
+    # Cases of one policy and law go together, so that each is compiled once.
+    order, wrong = sorted(range(count), key=lambda index: (index // 2000, index % 40)), 0
     with ProcessPoolExecutor() as pool:
-        faults = list(tqdm(pool.map(fault, range(count), chunksize=20), total=count, disable=None))
-    for index, problem in enumerate(faults):
-        if problem:
-            print(f"case {index}: {problem}\n    {draw(index)[0].build()}")
-    print(
-        f"{faults.count(None):,} of {count:,} cases are right: "
-        f"{dict(Counter(draw(i)[0].policy for i in range(count)))}"
-    )
-    return any(faults)
+        outcomes = tqdm(pool.map(_outcome, order, chunksize=25), total=count, mininterval=5)
+        for index, problem in zip(order, outcomes, strict=True):
+            if problem:
+                wrong += 1
+                print(f"case {index}: {problem}\n    {draw(index)[0].build()}", flush=True)
+    print(f"{count - wrong:,} of {count:,} cases are right")
+    return bool(wrong)
 
 
 if __name__ == "__main__":

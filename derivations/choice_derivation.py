@@ -45,9 +45,10 @@ def derive_choice(policy: MultipleChoiceBlock) -> Derivation:
         equation(used, counts[1]),
     )
     say(
-        "Suppose that a used unit is fitted $s$ before idling begins. The time that stands idle is "
-        "the time that the units "
-        "not fitted in the last $\\delta_2$ would have served, which is",
+        "Suppose that a used unit is fitted $s$ before idling begins. The idle time is the service "
+        "that further used units would "
+        "have given before the interval ends. Counting those fitted at least $t$ before its end, and "
+        "alive at age $t$,",
         equation(W(s), abstract.idle_after_used(T, s)),
     )
     say(
@@ -99,7 +100,7 @@ def derive_choice(policy: MultipleChoiceBlock) -> Derivation:
     narrator.say_given()
     if best := solved_if_possible(policy):
         names = (T_STAR, *sympy.symbols("delta_1^* delta_2^* C^*"))
-        values = (best.T, best.delta1, best.delta2, best.cost_rate)
+        values = (*(float(f"{x:.4g}") for x in (best.T, best.delta1, best.delta2)), best.cost_rate)
         say(
             "The optimum is",
             together(

@@ -64,10 +64,8 @@ class Comparison(Printed):
     def __str__(self) -> str:
         first, second = self._names()
         if self._is_symbolic:
-            return (
-                f"{first} is cheaper where this is negative, provided that "
-                f"{self.valid_when}:\n{self.difference}"
-            )
+            when = "" if self.valid_when == sympy.true else f", provided that {self.valid_when}"
+            return f"{first} is cheaper where this is negative{when}:\n{self.difference}"
         if np.ndim(self.difference):
             return (
                 f"{first} is cheaper or as cheap for {np.sum(self.difference <= 0):,} of "

@@ -54,11 +54,10 @@ class ChoiceSolution(Solution):
         actions = ["fit a new unit", "fit a used unit", "stay idle until the next planned replacement"]
         spans = [(a, b, action) for a, b, action in zip(edges, edges[1:], actions, strict=False) if b > a]
         lines = [
-            f"At a failure from {figure(a)} to {figure(b)} into the interval, {action}."
-            for a, b, action in spans
+            f"At a failure from {a:.4g} to {b:.4g} into the interval, {action}." for a, b, action in spans
         ]
         return [
-            f"Replace every {figure(self.T)}.",
+            f"Replace every {self.T:.4g}.",
             *(lines if len(spans) > 1 else [f"At any failure, {spans[0][2]}."]),
         ]
 
@@ -71,7 +70,7 @@ class ChoiceSolution(Solution):
         if not self.special_cases:
             return super().__str__()
         plans = {**self.special_cases, "all three": (self.cost_rate, self.T, self.delta1, self.delta2)}
-        rows = [[name, *map(figure, plan)] for name, plan in plans.items()]
+        rows = [[name, figure(plan[0]), *(f"{x:.4g}" for x in plan[1:])] for name, plan in plans.items()]
         return f"{super().__str__()}\n\n{table(['choices', 'cost rate', 'T', 'delta1', 'delta2'], rows)}"
 
 
@@ -164,7 +163,8 @@ class MultipleChoiceBlock(SeveralDecisions):
             "idle only": [limits["idle"]],
             "new or idle": [cases["plain block"], limits["idle"]],
         }
-        starts = self._landscape().starts(max(block.cost_rate, limits["idle"].cost_rate))
+        landscape = self._landscape()
+        starts = landscape.starts(max(block.cost_rate, limits["idle"].cost_rate))
         problem, numbers = self._at(1, 1)._problem, list(map(np.float64, self._numbers()))
 
         def cost_rate(T: float, delta1: float, delta2: float) -> float:
@@ -184,7 +184,7 @@ class MultipleChoiceBlock(SeveralDecisions):
             best = min(known)
             for start in starts[case]:
                 if start.cost_rate < 1.01 * best.cost_rate and (
-                    found := polished(cost_rate, start, case)
+                    found := polished(cost_rate, landscape, start, case)
                 ).cost_rate < best.cost_rate * (1 - 1e-9):
                     best = found
             return best
@@ -197,8 +197,8 @@ class MultipleChoiceBlock(SeveralDecisions):
             notes = (
                 "The hazard does not keep rising, so very old units make the cheapest spares. Short "
                 "of that limit, the best "
-                f"plan found costs {figure(best.cost_rate)}, with T = {figure(best.T)}, delta1 = "
-                f"{figure(best.delta1)} and delta2 = {figure(best.delta2)}.",
+                f"plan found costs {figure(best.cost_rate)}, with T = {best.T:.4g}, delta1 = "
+                f"{best.delta1:.4g} and delta2 = {best.delta2:.4g}.",
             )
         best, cases["new or used"] = (
             min(plan, limits["used"]) if plan.cost_rate != limits["used"].cost_rate else plan

@@ -138,7 +138,7 @@ def choice_rates(landscape: Any, best: Any, ax: Axes | None) -> Axes:
     for label, rates in lines.items():
         ax.plot(intervals, rates, "--", linewidth=1.2, label=label)
     ax.plot(intervals, [grid.min() for grid in grids], color="black", label="all three choices")
-    _mark(ax, best.T, best.cost_rate)
+    _mark(ax, best.T, best.cost_rate, f"$T^*$ = {best.T:.4g}")
     _finish(ax, best.cost_rate, best.limit_rate, best._baseline, 1.8)
     ax.set_ylim(bottom=0.8 * best.cost_rate)
     return ax

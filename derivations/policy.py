@@ -43,6 +43,11 @@ _SCAN_NOTE = "That this optimum is global rests on a scan of ages, not on a proo
 @lru_cache(maxsize=128)
 def _problem_of(key: ByForm) -> Problem:
     policy, key.item = key.item, None  # The cache must not keep a fleet's arrays alive.
+    if not all(law is None or law._has_formulas for law in policy._laws()):
+        raise ValueError(
+            f"{policy._heading()} needs a continuous life law for this, and an Empirical law is a staircase; "
+            "use fit(Weibull, data), or another law"
+        )
     return Problem(policy._model())
 
 
@@ -114,12 +119,16 @@ class Policy(Parametrised):
 
     @property
     def _problem(self) -> Problem:
-        if getattr(self._values.get("life"), "_has_formulas", True) is False:
-            raise ValueError(
-                f"{type(self).__name__} needs a continuous life law for this, and an Empirical law is a "
-                "staircase; use fit(Weibull, data), or another law"
-            )
         return _problem_of(ByForm(self))
+
+    def _laws(self) -> list[Lifetime | None]:
+        """The policy's laws and those of its parts. One that was left out is None."""
+        values = [self._values[name] for name, field in self._fields.items() if isinstance(field, Part)]
+        return [
+            law
+            for value in values
+            for law in ([part.life for part in value] if type(value) is tuple else [value])
+        ]
 
     @property
     def _lacks_a_law(self) -> bool:
@@ -127,12 +136,7 @@ class Policy(Parametrised):
 
         A researcher's policy need not use `life` at all.
         """
-        parts = [part for value in self._values.values() if type(value) is tuple for part in value]
-        if any(getattr(part, "life", True) is None for part in parts):
-            return True
-        left_out = any(
-            isinstance(field, Part) and self._values[name] is None for name, field in self._fields.items()
-        )
+        left_out = any(law is None for law in self._laws())
         return left_out and (type(self).cycle_cost is Policy.cycle_cost or bool(self._model().lives))
 
     def _decided(self) -> Self:

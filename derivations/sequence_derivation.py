@@ -84,7 +84,7 @@ def derive_sequence(policy: RepairSequence) -> Derivation:
     )
     say(
         "Only one term of each sum depends on $T_i$, so",
-        equation(sympy.Derivative(sympy.Function("C")(age), age), slope),
+        equation(sympy.Derivative(rate, age), slope),
     )
     condition = equation(marginal.xreplace({age: optimum}), sympy.Symbol("C^*"))
     say(

@@ -30,6 +30,8 @@ _ROUNDS = 100
 class StageReply(Policy):
     """One stage, with the totals of the others held fixed. Its T runs on the unshrunk life's clock."""
 
+    title = "A sequence of repairs"
+
     units = Parameter("n", "number of units in parallel", domain=COUNT)
     preventive_cost = Parameter("c_p", "cost of a planned repair of one unit")
     failure_cost = Parameter("c_f", "cost of a repair at failure")

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import lsq_linear, minimize
 
 from . import lattice
 from .floats import Array
@@ -27,6 +27,7 @@ FACES: dict[str, tuple[float | None, float | None]] = {
 _MOST_CELLS = 200
 _RIVAL_MARGIN = 0.004
 _MOST_STARTS = 3
+_NUDGE = 2e-6
 
 
 class Plan(NamedTuple):
@@ -76,6 +77,32 @@ class Landscape:
             ages.append(ages[-1] + min(0.15 * ages[-1], self._spread / 3 if near_lives else math.inf))
         return np.array(ages)
 
+    def curvature(self, start: Plan, case: str) -> Array | None:
+        """The second derivatives of the cost rate in a case's free coordinates, from a quadratic through the
+        lattice near `start`. None if the lattice does not determine them."""
+        cells = max(2 * self.cells(start.T), 100)
+        a, b = np.indices((cells + 1, cells + 1))
+        with np.errstate(all="ignore"):
+            shares = 1 - a / cells, (cells - b) / (cells - a)
+        near = (np.abs(shares[0] - start.delta1 / start.T) * cells <= 5) & (a <= b) & (a < cells)
+        near &= np.abs(cells - b - cells * start.delta2 / start.T) <= 5
+        for share, fixed in zip(shares, FACES[case], strict=True):
+            near &= fixed is None or share == fixed
+        shifts = 0.1 * min(0.5, self._spread / start.T) * np.array([-1.0, 0.0, 1.0])
+        rates = np.concatenate([self.rates(start.T * math.exp(shift), cells)[near] for shift in shifts])
+        points = np.array([np.repeat(shifts, near.sum()), *(np.tile(share[near], 3) for share in shares)])[
+            _free(case)
+        ]
+        if not len(rates) or not np.isfinite(rates).all():
+            return None
+        points -= points.mean(axis=1, keepdims=True)
+        pairs = np.triu_indices(len(points))
+        terms = np.vstack([points[pairs[0]] * points[pairs[1]], points, np.ones_like(rates)]).T
+        fitted, _, rank, _ = np.linalg.lstsq(terms, rates)
+        upper = np.zeros((len(points), len(points)))
+        upper[pairs] = fitted[: len(pairs[0])]
+        return upper + upper.T if rank == terms.shape[1] else None
+
     def starts(self, rate_to_beat: float) -> dict[str, list[Plan]]:
         """For each case, the lattice's best local minima over T."""
         best: dict[str, list[Plan]] = {case: [] for case in FACES}
@@ -101,13 +128,40 @@ def _best_dips(plans: list[Plan]) -> list[Plan]:
     return [plan for plan in dips[:_MOST_STARTS] if plan.cost_rate <= dips[0].cost_rate * (1 + _RIVAL_MARGIN)]
 
 
-def polished(cost_rate: Callable[[float, float, float], float], start: Plan, case: str) -> Plan:
+def _free(case: str) -> list[int]:
+    return [0, *(i for i, fixed in enumerate(FACES[case], 1) if fixed is None)]
+
+
+def _newton(
+    rate: Callable[[Array], float], point: Array, curvature: Array, bounds: Array
+) -> tuple[Array, bool]:
+    """Steps with the exact gradient and the lattice's curvature. Gives the best point, and whether it converged."""
+    sizes, axes = np.linalg.eigh(curvature)
+    root = (axes * np.sqrt(np.maximum(np.abs(sizes), 1e-4 * np.abs(sizes).max()))).T
+    value = rate(point)
+    for _ in range(6):
+        nudges = np.where(point + _NUDGE > bounds[1], -_NUDGE, _NUDGE)
+        gradient = np.array([rate(point + nudge) - value for nudge in np.diag(nudges)]) / nudges
+        step = lsq_linear(root, -np.linalg.solve(root.T, gradient), bounds - point, method="bvls").x
+        trial, gain = np.clip(point + step, *bounds), -gradient @ step
+        if gain < 2e-8 * value:
+            return trial, True
+        if not (reached := rate(trial)) < value:
+            break
+        point, value = trial, reached
+    return point, False
+
+
+def polished(
+    cost_rate: Callable[[float, float, float], float], landscape: Landscape, start: Plan, case: str
+) -> Plan:
     """The local minimum near `start`, within a case's face of the region."""
     point = np.array([0.0, start.delta1 / start.T, start.delta2 / start.delta1 if start.delta1 else 0.5])
-    free = [0, *(i for i, fixed in enumerate(FACES[case], 1) if fixed is None)]
     point[1:] = [
         value if fixed is None else fixed for value, fixed in zip(point[1:], FACES[case], strict=True)
     ]
+    free = _free(case)
+    bounds = np.array([[-1.5, 0.0, 0.0], [1.5, 1.0, 1.0]])[:, free]
 
     def plan(coordinates: Any) -> Plan:
         point[free] = coordinates
@@ -115,15 +169,15 @@ def polished(cost_rate: Callable[[float, float, float], float], start: Plan, cas
         thresholds = float(interval * point[1]), float(interval * point[1] * point[2])
         return Plan(cost_rate(interval, *thresholds), interval, *thresholds)
 
+    def rate(coordinates: Array) -> float:
+        return plan(coordinates).cost_rate / start.cost_rate
+
+    curvature, found, converged = landscape.curvature(start, case), point[free], False
     with roughly():
-        found = minimize(
-            lambda coordinates: plan(coordinates).cost_rate / start.cost_rate,
-            point[free],
-            method="SLSQP",
-            bounds=[(-1.5, 1.5), (0.0, 1.0), (0.0, 1.0)][: len(free)],
-            options={"ftol": 1e-9 if case == "any" else 2e-8, "eps": 2e-6, "maxiter": 60},
-        )
-    snapped = np.where(
-        (np.arange(len(free)) > 0) & (np.abs(found.x - np.round(found.x)) < 1e-7), np.round(found.x), found.x
-    )
-    return plan(snapped + 0.0)
+        if curvature is not None:
+            found, converged = _newton(rate, found, curvature / start.cost_rate, bounds)
+        if not converged:
+            options = {"ftol": 1e-10, "eps": _NUDGE, "maxiter": 60}
+            found = minimize(rate, found, method="SLSQP", bounds=bounds.T, options=options).x
+    on_a_face = (np.arange(len(free)) > 0) & (np.abs(found - np.round(found)) < 1e-7)
+    return plan(np.where(on_a_face, np.round(found), found) + 0.0)

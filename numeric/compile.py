@@ -152,7 +152,9 @@ def _integral(
     elif integrand.free_symbols & length.free_symbols:
         # A convolution. Folding it puts both of its singular ends at 0, where they keep their digits.
         integrand, length = integrand + integrand.xreplace({s: length - s}), length / 2
-        landmarks, around = [Landmark(sympy.log(length), sympy.S.One)], np.array([-1.0])
+        if integrand.has(special.Renewal):
+            # These nest, so each can afford only two panels to start with; renewals keep them spread out.
+            landmarks, around = [Landmark(sympy.log(length), sympy.S.One)], np.array([-1.0])
     elif low != 0:
         landmarks = ()
     breaks += breakpoints(integrand, s)

@@ -13,7 +13,8 @@ from .compile import compiled
 from .empirical import Empirical, product_limit
 from .floats import Array
 
-_CELLS_AT_ONCE = 2**16
+_CELLS_AT_ONCE = 2**13
+"""Small enough that the allocator reuses its memory."""
 
 
 class Staircase:

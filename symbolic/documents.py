@@ -91,7 +91,7 @@ def latex(derivations: Sequence[Derivation], title: str | None, standalone: bool
             _PREAMBLE + _FIT,
             f"\\title{{{heading}}}\n\\author{{}}\n\\date{{}}\n\\begin{{document}}\n\\maketitle",
         ]
-    lines += ["\\tableofcontents"] if is_book else []
+    lines += ["\\renewcommand{\\numberline}[1]{\\makebox[2em][l]{#1}}\n\\tableofcontents"] if is_book else []
     for derivation in derivations:
         if is_book:
             lines.append(f"\\clearpage\n\\section{{{_breakable(derivation.title)}}}")

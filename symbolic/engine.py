@@ -18,6 +18,8 @@ from .special import Charge, readable, stabilised, stable
 from .trend import Trend, combined, trend_of
 from .variables import T
 
+_DIRECTIONS = {named.Survival: -1, named.Distribution: 1, named.CumulativeHazard: 1, named.RestrictedMean: 1}
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -71,13 +73,17 @@ class Model:
         return self.cost / self.length
 
     @cached_property
+    def cost_slope(self) -> Expr:
+        return named.named_integrals(self.cost.diff(T))
+
+    @cached_property
     def length_slope(self) -> Expr:
-        return sympy.factor_terms(named.with_hazards(self.length.diff(T)))
+        return sympy.factor_terms(named.with_hazards(named.named_integrals(self.length.diff(T))))
 
     @cached_property
     def marginal_terms(self) -> dict[Expr, Expr]:
         """η = K'/V' as {function of T: its weight}. Dividing term by term lets R cancel."""
-        slopes = by_varying_part(named.with_hazards(self.cost.diff(T)), T)
+        slopes = by_varying_part(named.with_hazards(self.cost_slope), T)
         quotients = (
             weight * _merged_exponentials(part / self.length_slope) for part, weight in slopes.items()
         )
@@ -138,6 +144,8 @@ class Model:
             if isinstance(part, named.Hazard) and part.args[0] == T:
                 law = self.lives[part.label].law
                 trend = law and law._trend()
+            elif type(part) in _DIRECTIONS and part.args[0] == T:
+                trend = Trend((sympy.Integer(_DIRECTIONS[type(part)]),))
             elif part == 1:
                 continue
             else:

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy
 
-from .values import NONNEGATIVE, Domain, Value, checked
+from .values import DOMAINS, Domain, Value, checked
 
 Wrap = Callable[[Any, str], Any]
 """Called on each nested part, with its label, as an object is rebuilt."""
@@ -73,8 +73,8 @@ class Parameter(Field):
     default : float, optional
         Its value when it is left out. At the default it drops out of the formulas. With no default, a
         parameter that is left out stays a symbol.
-    domain : Domain, optional
-        The values allowed: by default, any finite number that is 0 or more.
+    domain : {"nonnegative", "positive", "real", "probability", "count"}
+        The values allowed.
 
     Examples
     --------
@@ -88,8 +88,12 @@ class Parameter(Field):
     """
 
     def __init__(
-        self, symbol: str, meaning: str, *, default: float | None = None, domain: Domain = NONNEGATIVE
+        self, symbol: str, meaning: str, *, default: float | None = None, domain: Domain | str = "nonnegative"
     ) -> None:
+        if isinstance(domain, str):
+            if domain not in DOMAINS:
+                raise ValueError(f"domain must be one of {', '.join(DOMAINS)}, got {domain!r}")
+            domain = DOMAINS[domain]
         self.symbol = sympy.Symbol(symbol, **{domain.assumption: True})
         self.meaning = meaning
         self.default = None if default is None else float(default)

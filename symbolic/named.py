@@ -237,7 +237,8 @@ def by_varying_part(expr: Expr, variable: sympy.Symbol) -> dict[Expr, Expr]:
 
 def with_hazards(expr: Expr) -> Expr:
     """f = h·R, so that R can cancel."""
-    return expr.replace(Density, lambda at, label: Hazard(at, label) * Survival(at, label))
+    whole = {integral: integral for integral in expr.atoms(sympy.Integral)}
+    return expr.xreplace(whole | {f: Hazard(*f.args) * Survival(*f.args) for f in expr.atoms(Density)})
 
 
 def with_densities(expr: Expr) -> Expr:

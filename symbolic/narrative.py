@@ -9,6 +9,7 @@ from . import named
 from .analysis import Analysis
 from .composite import Aged
 from .engine import Model
+from .integrals import Area, running_age
 from .narrator import ETA, T_STAR, C, K, Narrator, V, equation, primed, sideways, together
 from .piecewise import branches
 from .printing import fits
@@ -61,6 +62,14 @@ def say_derived_lives(narrator: Narrator, model: Model) -> None:
                 equation(life.hazard(t), law._hazard(t)),
             )
             narrator.say("The system works until its last unit fails, so", together(*stated))
+    if renewals := sorted(model.stated_cost.atoms(named.RenewalCount), key=str):
+        life, s = model.lives[min(renewal.label for renewal in renewals)], running_age()
+        convolution = Area(life.renewal_function(t - s) * life.pdf(s), (s, 0, t))
+        sentence = (
+            "The expected number of failures by time $t$, with each failed unit replaced, solves the "
+            "renewal equation"
+        )
+        narrator.say(sentence, equation(life.renewal_function(t), life.cdf(t) + convolution))
 
 
 def say_general(narrator: Narrator, model: Model) -> dict[str, Any]:
@@ -84,13 +93,13 @@ def say_general(narrator: Narrator, model: Model) -> dict[str, Any]:
             Add(
                 *(
                     w.expand().factor() * sympy.powsimp(p, combine="exp")
-                    for p, w in named.by_varying_part(x.diff(T), T).items()
+                    for p, w in named.by_varying_part(slope, T).items()
                 )
             )
         )
-        for x in (model.cost, model.length)
+        for slope in (model.cost_slope, model.length_slope)
     )
-    uses_density = model.cost.diff(T).has(named.Density)
+    uses_density = model.cost_slope.has(named.Density)
     say(
         "Differentiating the cost and the length gives",
         together(*(equation(primed(f)(T), s) for f, s in zip((K, V), slopes, strict=True))),

@@ -97,7 +97,7 @@ class Narrator:
         given = [
             equation(s, v if v.free_symbols else sympy.Float(v))
             for s, v in self._bindings.items()
-            if s not in self._own_symbols
+            if s not in self._own_symbols and not (s in self._pinned and self._pinned[s].is_number)
         ]
         if given:
             self.say("The given values are", together(*given))
@@ -119,11 +119,18 @@ class Narrator:
                 if label
                 else "The life follows"
             )
+            fixed = [
+                f" with {name} {self.math(value)}"
+                for name, value in life.law._values.items()
+                if getattr(value, "is_Number", False)
+            ]
             first = life.cumulative_hazard(t) if as_intensity else life.sf(t)
             stated = [equation(q, explicit(q)) for q in (first, life.hazard(t))]
             if any(side.rhs.has(named.Named) for side in stated):
                 continue
-            self.say(f"{owner} the {plain(life.law._title)} law, for which", together(*stated))
+            self.say(
+                (f"{owner} the {plain(life.law._title)} law{''.join(fixed)}, for which"), together(*stated)
+            )
             for kind, sentence in (
                 (named.RestrictedMean, "Its expected time in service up to age $T$ is"),
                 (named.RenewalCount, "Inverting the Laplace transform of the renewal equation gives"),

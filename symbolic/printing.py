@@ -148,6 +148,10 @@ class Printer(LatexPrinter):
             return self._applied(name_latex(function.func.__name__), function.args, exp)
         return str(super()._print_Function(function, exp))
 
+    def _print_Derivative(self, derivative: sympy.Derivative) -> str:
+        variables = " ".join(f"\\partial {self._print(variable)}" for variable in derivative.variables)
+        return f"\\frac{{\\partial {self.parenthesize(derivative.expr, 50)}}}{{{variables}}}"
+
     def _print_LambertW(self, function: sympy.Function, exp: str | None = None) -> str:
         return self._applied(
             f"W_{{{function.args[1] if len(function.args) > 1 else 0}}}", function.args[:1], exp
@@ -163,7 +167,7 @@ class Printer(LatexPrinter):
         if power.exp.is_Rational or "\\frac" not in self._print(power.exp):
             return str(super()._print_Pow(power))
         above, below = (
-            self.parenthesize(part, 50, strict=True) for part in sympy.fraction(sympy.together(power.exp))
+            self.parenthesize(part, 50, strict=True) for part in _fraction(sympy.together(power.exp))
         )
         return f"{{{self.parenthesize(power.base, 60)}}}^{{{above}/{below}}}"
 
@@ -190,7 +194,7 @@ class Printer(LatexPrinter):
             return str(super()._print_Mul(product))
         if product.could_extract_minus_sign():
             return f"- {self.parenthesize(-product, 45, strict=True)}"
-        above, below = sympy.fraction(product, exact=True)
+        above, below = _fraction(product)
         factors = ordered_factors(above)
         if below == 1:
             texts: list[str] = [
@@ -236,6 +240,31 @@ class Printer(LatexPrinter):
         return r", \qquad ".join(map(self._print, items))
 
 
+def _is_reciprocal(factor: sympy.Basic) -> bool:
+    return factor == sympy.exp(-1) or bool(
+        factor.is_Pow and not factor.exp.is_Add and factor.exp.could_extract_minus_sign()
+    )
+
+
+def _fraction(product: Expr) -> tuple[Expr, Expr]:
+    """By form alone. `sympy.fraction` tries random numbers in the exponents, and sometimes never returns."""
+    above, below = [], []
+    for factor in sympy.Mul.make_args(product):
+        if factor.is_Rational:
+            above.append(sympy.Integer(factor.p))
+            below.append(sympy.Integer(factor.q))
+        elif _is_reciprocal(factor):
+            below.append(factor.base**-factor.exp)
+        else:
+            above.append(factor)
+    return _product(above), _product(below)
+
+
+def _product(factors: list[Expr]) -> Expr:
+    """Without multiplying a number into a sum."""
+    return sympy.Mul(*(factor for factor in factors if factor != 1), evaluate=False)
+
+
 def ordered_factors(product: Expr) -> list[Expr]:
     def rank(factor: Expr) -> int:
         if factor.has(sympy.Integral, sympy.Sum):
@@ -254,8 +283,8 @@ def _width(expr: sympy.Basic) -> float:
         return (1.2 if stem in _GREEK else 1.1 * len(stem)) + 0.7 * len(subscript)
     if expr.is_Atom:
         return float(min(len(str(expr)), 7))
-    if expr.is_Mul or (expr.is_Pow and expr.exp.is_negative):
-        parts = sympy.fraction(expr, exact=True)
+    if expr.is_Mul or (_is_reciprocal(expr)):
+        parts = _fraction(expr)
         sides = [
             sum(_width(f) + 0.4 + 1.6 * f.is_Add for f in sympy.Mul.make_args(part) if f != -1)
             for part in parts
@@ -323,7 +352,7 @@ def _pieces(expr: sympy.Basic, printer: Printer, room: float) -> list[_Piece]:
     if isinstance(expr, sympy.Integral):
         opening, integrand, closing = printer.integral_parts(expr)
         return _prefixed(opening, enclosed(integrand), closing)
-    above, below = sympy.fraction(expr, exact=True)
+    above, below = _fraction(expr)
     if expr.is_Mul:
         groups = [enclosed(factor) for factor in ordered_factors(above) if factor != -1]
         if above.could_extract_minus_sign() and -1 in above.args:

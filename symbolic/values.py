@@ -36,6 +36,13 @@ REAL = Domain("a finite number", -POSITIVE.high, assumption="real")
 PROBABILITY = Domain("a number from 0 to 1", 0.0, 1.0)
 WHOLE = Domain("a whole number, 1 or more", 1.0, whole=True)
 COUNT = Domain(f"a whole number from 1 to {MAX_COUNT:,}", 1.0, MAX_COUNT, whole=True)
+DOMAINS = {
+    "nonnegative": NONNEGATIVE,
+    "positive": POSITIVE,
+    "real": REAL,
+    "probability": PROBABILITY,
+    "count": COUNT,
+}
 AGE = Domain("0 or more (inf is allowed)", 0.0, math.inf)
 
 
@@ -126,14 +133,20 @@ def tidy(value: Value) -> sympy.Expr:
 
 
 def bound(expr: sympy.Basic, bindings: dict[sympy.Symbol, sympy.Expr]) -> sympy.Basic:
-    """Substitute parameters. A large whole shape goes in as a Float, or SymPy expands Γ(k, x) to k terms."""
+    """Substitute parameters, exactly where that is safe, so that `evalf` can recover from cancellation.
+
+    A large whole shape goes in as a Float, or SymPy expands Γ(k, x) to k terms.
+    """
     shapes = {s for f in expr.atoms(sympy.uppergamma, sympy.lowergamma) for s in f.args[0].free_symbols}
-    large = {
-        s: sympy.Float(v)
-        for s, v in bindings.items()
-        if s in shapes and v.is_Rational and not 1 / 12 <= v <= 12
-    }
-    return expr.xreplace(bindings | large)
+    exponents = {s for power in expr.atoms(sympy.Pow) for s in power.exp.free_symbols}
+
+    def suited(symbol: sympy.Symbol, value: sympy.Expr) -> sympy.Expr:
+        if symbol in shapes and value.is_Rational and not 1 / 12 <= value <= 12:
+            return sympy.Float(value)
+        is_short = value.is_Float and float(f"{float(value):.6g}") == float(value)
+        return exact(value) if is_short and symbol not in shapes | exponents else value
+
+    return expr.xreplace({symbol: suited(symbol, value) for symbol, value in bindings.items()})
 
 
 def substituted(name: str, value: sympy.Expr, bindings: dict[str, Value]) -> Value:

@@ -21,6 +21,7 @@ from tstar import (
     Lognormal,
     Mixture,
     RedundantReplacement,
+    ShockReplacement,
     TruncatedNormal,
     Weibull,
     coverage_study,
@@ -90,6 +91,11 @@ def test_degenerate_data_get_clear_answers():
         "all failure ages are equal": lambda: fit(Weibull, [5, 5, 5]),
         "did not converge": lambda: fit(TruncatedNormal, np.random.default_rng(1).weibull(0.6, 200)),
         "fit": lambda: BlockReplacement(Empirical([1, 2]), preventive_cost=1, failure_cost=5).solve(),
+        "staircase": lambda: (
+            ShockReplacement(Weibull(2, 1), Empirical([1, 2]))
+            .subs(preventive_cost=1, failure_cost=2, repair_cost=1)
+            .solve()
+        ),
         "entered later": lambda: Empirical(LifeData([1, 9], entry=[0, 5])),
         "later than the time": lambda: LifeData([1, 2], entry=[0, 3]),
         "True or False": lambda: LifeData([1, 2], [1, 2]),

@@ -220,3 +220,21 @@ def test_the_near_optimal_range():
         policy.cost_rate(high)[0] == pytest.approx(1.02 * policy.solve().cost_rate[0]) and high[1] == math.inf
     )
     assert low[0] < policy.solve().T[0] < high[0]
+
+
+class HiddenFailure(Policy):
+    """A failure goes unnoticed, at a cost for each unit of time, until the next planned replacement."""
+
+    def cycle_cost(self, T):
+        return 1 + Integral((T - t) * self.life.pdf(t), (t, 0, T))
+
+    def cycle_length(self, T):
+        return T
+
+
+def test_an_integrand_that_depends_on_its_limit():
+    assert str(HiddenFailure().derive().marginal_cost) == "F(T)"
+    policy = HiddenFailure(Gamma(2, 1))
+    # The optimum is where the partial mean ∫t·f reaches the fixed cost.
+    assert pytest.approx(stats.gamma(3).ppf(0.5), rel=1e-10) == policy.solve().T
+    assert policy.cost_rate(1e6) == pytest.approx(1 - 1e-6, rel=1e-12)

@@ -1,3 +1,4 @@
+import itertools
 import math
 import pickle
 
@@ -97,7 +98,7 @@ def test_declared_limits_and_trend_match_the_hazard(life):
         if trend := law._trend():
             sign = mp.sign(precisely(life, trend.signs[0], 1))
             values = [precisely(life, hazard, age) for age in np.geomspace(0.01, 30, 25)]
-            assert list(dict.fromkeys(mp.sign(b - a) for a, b in zip(values, values[1:], strict=False))) == (
+            assert list(dict.fromkeys(mp.sign(b - a) for a, b in itertools.pairwise(values))) == (
                 [1, -1] if trend.peaked else [sign]
             )
 

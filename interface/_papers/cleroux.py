@@ -1,7 +1,11 @@
 """Cléroux: the example of section 2, and Tables 1 and 2."""
 
 import math
+import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from multiprocessing import get_context
 from typing import Any
 
 from .. import AgeReplacement, Gamma, MultipleChoiceBlock, TruncatedNormal, Weibull, coverage_study
@@ -61,8 +65,13 @@ def cells() -> list[Cell]:
 
 
 def coverage_cells(repetitions: int, progress: bool = False) -> Iterator[Cell]:
-    for seed, (law, (*_, pivotal, studentised)) in enumerate(_PRINTED.items()):
-        found = coverage_study(_tubes(law), repetitions=repetitions, seed=seed, progress=progress)
+    workers = min(os.cpu_count() or 1, repetitions // 1000)
+    with ProcessPoolExecutor(workers, get_context("spawn")) if workers > 1 else nullcontext() as pool:
+        studies = [
+            coverage_study(_tubes(law), repetitions=repetitions, seed=seed, executor=pool, progress=progress)
+            for seed, law in enumerate(_PRINTED)
+        ]
+    for (law, (*_, pivotal, studentised)), found in zip(_PRINTED.items(), studies, strict=True):
         floor = 1 / repetitions
         yield Cell(
             "Table 2",
