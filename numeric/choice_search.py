@@ -135,7 +135,10 @@ def _free(case: str) -> list[int]:
 def _newton(
     rate: Callable[[Array], float], point: Array, curvature: Array, bounds: Array
 ) -> tuple[Array, bool]:
-    """Steps with the exact gradient and the lattice's curvature. Gives the best point, and whether it converged."""
+    """Steps with the exact gradient and the lattice's curvature.
+
+    Gives the best point, and whether it converged.
+    """
     sizes, axes = np.linalg.eigh(curvature)
     root = (axes * np.sqrt(np.maximum(np.abs(sizes), 1e-4 * np.abs(sizes).max()))).T
     value = rate(point)
