@@ -81,7 +81,7 @@ def draw(index):
     return Case(policy, law, values, shocks), scale
 
 
-def fault(index):
+def fault(index, digits=16):
     """What is wrong with tstar's answer to this case, or None."""
     case, scale = draw(index)
     with warnings.catch_warnings(action="error", category=RuntimeWarning):
@@ -95,7 +95,7 @@ def fault(index):
         return f"T = {best.T} costs {best.cost_rate}, and the scan finds {lowest}"
     T = mp.mpf(min(best.T, 1.7e308))
     closed = case.policy == "MinimalRepair" and "discount_rate" not in case.values
-    with mp.workdps(30 + max(0, int(mp.log10(T / scale))) if closed else 16):
+    with mp.workdps(30 + max(0, int(mp.log10(T / scale))) if closed else digits):
         K, V = case.cycle(T, scale)
         below, above = (case.slopes(T * (1 + side * mp.mpf(1e-9)))[1] for side in (-1, 1))
         if math.inf == best.T:
@@ -113,7 +113,8 @@ def fault(index):
 
 def _outcome(index):
     try:
-        return fault(index)
+        # Under heavy discounting K(0) + ∫ηV' cancels, and 16 digits may be too few for the check itself.
+        return fault(index) and fault(index, 30)
     except Exception as error:
         return f"could not be checked: {error!r}"
 
