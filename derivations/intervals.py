@@ -75,8 +75,6 @@ def from_fit(policy: "Policy", level: float, draws: int | None, seed: Any) -> In
         )
     policy._require_single("interval")
     level, best = checked_level(level), policy.solve()
-    if np.ndim(best.T):
-        raise ValueError(f"interval is for a policy with one age, and {type(policy).__name__} has several")
     slow = policy._problem.renewals or policy._decided() is not policy
     draws = whole_number("draws", (200 if slow else 4000) if draws is None else draws, 20, 10**7)
     drawn = policy._with(life=life._fit.draw(life, draws, np.random.default_rng(seed))).solve()  # type: ignore[union-attr]

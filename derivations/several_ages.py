@@ -25,6 +25,10 @@ class SeveralDecisions(Policy):
         """Not offered: there are several decisions."""
         self._refuse("sensitivity")
 
+    def interval(self, level: float = 0.9, *, draws: int | None = None, seed: Any = 0) -> Never:
+        """Not offered: there are several decisions."""
+        self._refuse("interval")
+
     def near_optimal(self, percent: float = 1.0) -> Never:
         """Not offered: there are several decisions."""
         self._refuse("near_optimal")

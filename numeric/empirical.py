@@ -133,10 +133,6 @@ class Empirical(Lifetime):
         self._require_known(np.inf)
         return sympy.Float(-np.diff(self.survival, prepend=1.0) @ self.ages)
 
-    @property
-    def _sampler(self) -> Self:
-        return self
-
     def lives(self, rng: np.random.Generator, shape: Any) -> Array:
         """Draw lives. One that outlasts the data is inf."""
         return np.asarray(np.append(self.ages, np.inf)[np.searchsorted(-self.survival, -rng.random(shape))])

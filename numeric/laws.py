@@ -133,7 +133,9 @@ class Sampler:
         return owner, np.minimum(self.age_at(expected[owner] * rng.random(len(owner))), ends[owner])
 
 
-@lru_cache(maxsize=256)
+_sampler_of = lru_cache(maxsize=256)(Sampler)
+
+
 def sampler(law: Lifetime) -> Any:
-    """What draws from this law. A law without formulas brings its own."""
-    return Sampler(law) if law._has_formulas else law._sampler  # type: ignore[attr-defined]
+    """What draws from this law. A law without formulas draws its own lives."""
+    return _sampler_of(law) if law._has_formulas else law

@@ -45,8 +45,8 @@ def from_scipy(dist: Any) -> Lifetime:
     """
     from scipy import stats
 
-    family: Any = getattr(dist, "dist", None)
-    frozen = isinstance(family, stats.rv_continuous)
+    family = dist.dist if hasattr(dist, "dist") else dist
+    frozen = family is not dist and isinstance(family, stats.rv_continuous)
     discrete = any("Discrete" in kind.__name__ for kind in type(dist).__mro__)
     if not frozen and (discrete or isinstance(dist, type) or not hasattr(dist, "logccdf")):
         raise ValueError(
