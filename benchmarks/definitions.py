@@ -88,9 +88,9 @@ class Law:
             (H1, h1), (H2, h2) = first.float_hazards(t), second.float_hazards(t)
             early = -np.log1p(share * np.expm1(-H1) + (1 - share) * np.expm1(-H2))
             H = np.where(early < 1, early, -np.logaddexp(np.log(share) - H1, np.log(1 - share) - H2))
-            return H, sum(
-                np.where(Hi - H > 100, 0, w * np.exp(H - Hi) * hi)
-                for w, Hi, hi in ((share, H1, h1), (1 - share, H2, h2))
+            odds = np.log(share / (1 - share)) + (H2 - H1)
+            return H, np.where(odds < -100, 0, special.expit(odds) * h1) + np.where(
+                odds > 100, 0, special.expit(-odds) * h2
             )
         if self.name == "LogLinear":
             a, b = self.parameters

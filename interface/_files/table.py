@@ -59,10 +59,6 @@ class Table:
     skipped: int
     """Rows of text above the table."""
 
-    @property
-    def has_names(self) -> bool:
-        return not all(map(is_blank, self.header))
-
     def label(self, column: int) -> str:
         name = cleaned(self.header[column])
         return f"column {name!r}" if name else f"column {column + 1}"
