@@ -54,7 +54,7 @@ def from_scipy(dist: Any) -> Lifetime:
         )
     if np.isnan(dist.support()).any():
         raise ValueError("dist has invalid parameters: SciPy gives nan for its support")
-    if frozen and type(family) is type(getattr(stats, family.name or "", None)) and family.name in _BUILT_IN:
+    if frozen and family.name in _BUILT_IN and type(family).__module__.startswith("scipy."):
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = {"loc": 0, "scale": 1} | dict(zip(names, dist.args, strict=False)) | dist.kwds
         if not np.any(given["loc"]):
