@@ -157,9 +157,10 @@ class Problem:
     def _survey_formulas(self) -> list[Expr]:
         """The sample less its slope, which may be the dearest part; then C's rounding error, and V."""
         rate = S.Zero if self.model.is_plain else self._cost / self._length
+        of_the_terms = 4 * self.accuracy * _magnitude_of_sum(self._cost) / self._length
         return [
             *self._sample_expressions._replace(gap_slope=S.Zero),
-            rate - shaken(rate, T, hard=True),
+            Magnitude(of_the_terms) + Magnitude(rate - shaken(rate, T, hard=True)),
             self._length,
         ]
 

@@ -67,8 +67,11 @@ class _Points(NamedTuple):
     at: Array
     gap: Array
     """nan where floats cannot tell the sign of C'."""
+    noise: Array
+    """The error of the gap."""
     rate: Array
     doubt: Array
+    """The error of the rate. It may be far below that of η, which grows like 1/R where V stands still."""
     cost: Array
     length: Array
     stated_length: Array
@@ -228,15 +231,11 @@ def _sampled(problem: Problem, args: Sequence[Any], asset: Array, at: Array) -> 
     certain = (np.abs(sample.gap) > noise) | np.isinf(sample.gap)
     certain &= np.isfinite(sample.cost) | ((sample.cost > 0) & (sample.gap > 0))
     rate = sample.cost / sample.length
-    doubt = noise / sample.length
-    # Where only the slope has broken down, the value stands.
-    doubt = np.where(np.isnan(doubt) | np.isinf(sample.gap), 0.0, doubt)
-    doubt = np.fmax(doubt, np.where(np.isfinite(rate), np.abs(rounding), 0.0))
-    doubt = np.fmax(doubt, _UNDERFLOW / sample.length)
+    doubt = np.fmax(np.where(np.isfinite(rate), rounding, 0.0), _UNDERFLOW / sample.length)
     rate = np.where(np.isinf(length) | (sample.cost == -np.inf), np.nan, rate)
     gap = np.where(certain & ~np.isnan(rate), sample.gap, np.nan)
     return _Points(
-        *np.broadcast_arrays(asset, at, gap, rate, doubt, sample.cost, sample.length, length, False)
+        *np.broadcast_arrays(asset, at, gap, noise, rate, doubt, sample.cost, sample.length, length, False)
     )
 
 
@@ -309,7 +308,8 @@ def _may_hide_a_minimum(points: _Points, lowest: Array, accuracy: float) -> Arra
     excess = np.maximum(cost - np.maximum(*bounds), np.minimum(*bounds) - cost)
     least_cost = np.minimum(left.cost, right.cost) - excess
     floor = least_cost / np.where(least_cost < 0, left.length, right.length)
-    bump = excess > max(1e-9, 100 * accuracy) * np.abs(right.cost) + 10 * right.doubt * right.length
+    error = np.fmax(right.noise, right.doubt * right.length)
+    bump = excess > max(1e-9, 100 * accuracy) * np.abs(right.cost) + 10 * error
     return np.asarray(
         (left.asset == right.asset) & bump & (floor < lowest[left.asset]) & (right.at - left.at > 1e-11)
     )
@@ -334,7 +334,11 @@ def _roots(problem: Problem, args: Sequence[Any], points: _Points, count: int) -
     rules = newton.Rules(problem.accuracy, problem.tolerance)
     status, roots, rates = newton.solve_many(rules, problem.function("sample", "array"), columns, search)
     doubtful = (status != newton.FOUND) | np.isnan(rates)
-    rates = np.where(doubtful, np.minimum(left.rate + left.doubt, right.rate + right.doubt), rates)
+    if doubtful.any():
+        # The cell's ends alone would let a rival win that is dearer than the root.
+        inside = _rates(problem, args, left.asset[doubtful], np.exp(roots[doubtful, None]))[:, 0]
+        at_the_ends = np.minimum(left.rate + left.doubt, right.rate + right.doubt)
+        rates[doubtful] = np.minimum(at_the_ends[doubtful], inside)
 
     best = np.full(count, np.inf)
     np.fmin.at(best, left.asset, rates)

@@ -383,3 +383,20 @@ def test_printing_a_sum_in_a_product_evaluates_no_integral(monkeypatch):
     monkeypatch.setattr(Integral, "evalf", lambda *_, **__: pytest.fail("it was evaluated"))
     assert r"\int_{0}^{\infty}" in derivation.latex()
     assert "(t, 0, oo)" in repr(derivation)
+
+
+def earning_beyond_its_life(life, T):
+    """Lowest where units have long died out, so that η is about 1e90."""
+    return 18.6 * sqrt(T) - 3.92 * log(1 + T / 0.0218) + Piecewise((0, T > 0.00576), (oo, True))
+
+
+def test_a_huge_marginal_cost_does_not_blur_the_cost_rate():
+    life = Lifetime.from_hazard(23.5 + Piecewise((0, t < 0.00244), (26100 * (t - 0.00244), True)), t)
+    best = own(life, earning_beyond_its_life, in_service).solve()
+    # V has reached the mean, so K' = 0, which is a quadratic in √T.
+    age = ((3.92 + math.sqrt(3.92**2 - 18.6**2 * 0.0218)) / 18.6) ** 2
+    mean = mpmath.quad(
+        lambda x: mpmath.exp(-23.5 * x - 13050 * max(x - 0.00244, 0) ** 2), [0, 0.00244, 0.02, 0.1]
+    )
+    assert approx(age, rel=1e-9) == best.T
+    assert best.cost_rate == approx(float(earning_beyond_its_life(life, age) / mean), rel=1e-10)
