@@ -41,10 +41,14 @@ def briefly() -> Iterator[None]:
         evaluations.reset(token)
 
 
+def _agree(value: Any, shaken: Any, tolerance: Any) -> Any:
+    """The inequality is strict, or else an infinite value would agree with anything."""
+    return (value == shaken) | (abs(value - shaken) < tolerance * abs(value))
+
+
 def settled(values: Array, shaken: Array) -> Array:
     """The limit of each row of values on the ladder."""
-    sound = (values == shaken) | (np.abs(values - shaken) <= 1e-10 * np.abs(values))
-    values = np.where(sound, values, np.nan)
+    values = np.where(_agree(values, shaken, 1e-10), values, np.nan)
     later, earlier = values[:, 3:], values[:, 2:-1]
     same = np.isfinite(later) & (np.abs(later - earlier) <= 1e-13 * np.abs(later))
     limits = np.take_along_axis(later, np.argmax(same, axis=1)[:, None], axis=1)[:, 0]
@@ -63,7 +67,7 @@ class Evidence:
     """The last three sound values of each row on the way to an end, against which a limit is held."""
 
     def __init__(self, values: Array, shaken: Array) -> None:
-        is_sound = np.isfinite(values) & (np.abs(values - shaken) <= 1e-7 * np.abs(values))
+        is_sound = np.isfinite(values) & _agree(values, shaken, 1e-7)
         places = np.sort(np.where(is_sound, np.arange(len(WITNESSES)), -1), axis=1)[:, -3:]
         self._values = np.where(places >= 0, np.take_along_axis(values, places, axis=1), np.nan)
         self._at = WITNESSES[places]
@@ -124,7 +128,7 @@ def uncancelled(function: Callable[[], Sequence[Real]], digits: int, most_digits
     while True:
         with working_digits(digits):
             value, shaken = function()
-        if value == shaken or abs(value - shaken) <= tolerance * abs(value):
+        if _agree(value, shaken, tolerance):
             return value
         if abs(value) + abs(shaken) < 1e-320 and (value * shaken == 0 or _same_order(value, shaken)):
             return mp.zero

@@ -74,6 +74,8 @@ class Curve:
             if not length > 0 or mp.isnan(cost / length):
                 return UNKNOWN
             rate = cost / length
+            if mp.isinf(rate) and cost_doubt == mp.inf:
+                return Reading(mp.zero, mp.inf)  # Rounding may have made the overflow.
             if mp.isinf(rate) or mp.isinf(length):
                 return Reading(rate)
             return Reading(

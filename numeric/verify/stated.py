@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from sympy import Expr
 
 from ...symbolic.calculus.integrals import Area, outermost, running_age
 from ...symbolic.calculus.piecewise import with_switches
-from ...symbolic.calculus.rounding import UNSHAKEN
+from ...symbolic.calculus.rounding import UNSHAKEN, is_lopsided
 from ...symbolic.calculus.special import Opaque, Renewal, stabilised, stable
 from ...symbolic.calculus.variables import T
 from ...symbolic.declarations.values import Value
@@ -38,6 +38,7 @@ class StatedCycle:
         self._landmarks, self._repeats = model.landmarks, model.repeats
         self._accuracy = 1e-10 if self.renewals else 1e-13
         self._function = cache(self._compile)
+        self._directions = (1, -1) if is_lopsided(self.formulas, T) else (1,)
 
     def compiled(self, formulas: Sequence[Expr], kind: Kind) -> Function:
         """A function of T, the shake and the parameters. Its integrals get other panels than the solver's."""
@@ -66,17 +67,21 @@ class StatedCycle:
 
     def _floats(self, order: int, values: Sequence[Any], ages: Array) -> Cycle:
         function = self._function("array", order)
-        plain, shaken = (function(ages, np.float64(shake), *values) for shake in (0, self._accuracy))
-        return Cycle(*plain, *(np.abs(a - b) for a, b in zip(plain, shaken, strict=True)))
+        return self._with_doubts(lambda way: function(ages, np.float64(way * self._accuracy), *values))
 
     def _precise(self, order: int, values: Sequence[Value], age: Real) -> Cycle:
         numbers = [number(value) for value in values]
         try:
             function = self._function("precise", order)
-            plain, shaken = (function(age, shake, *numbers) for shake in (mp.zero, precise_accuracy()))
+            return self._with_doubts(lambda way: function(age, way * precise_accuracy(), *numbers))
         except PrecisionUnavailable:
             return Cycle(mp.nan, mp.nan)
-        return Cycle(*plain, *(abs(a - b) for a, b in zip(plain, shaken, strict=True)))
+
+    def _with_doubts(self, shaken: Callable[[int], Sequence[Any]]) -> Cycle:
+        """`shaken` gives K and V for a direction of the shake, or for 0."""
+        plain, moved = shaken(0), [shaken(way) for way in self._directions]
+        doubts = (sum(_distance(value, other[i]) for other in moved) for i, value in enumerate(plain))
+        return Cycle(*plain, *doubts)
 
     def scales(self, values: Sequence[Any]) -> list[tuple[float, float]]:
         with np.errstate(all="ignore"):
@@ -121,6 +126,13 @@ def defined(model: Model, expr: Expr) -> Expr:
 
     expr = stabilised(expr).replace(lambda node: isinstance(node, RestrictedMean), by_quadrature)
     return stable(model.unfolded(expr)).replace(sympy.Derivative, lambda of, *by: of.diff(*by))
+
+
+def _distance(value: Any, other: Any) -> Any:
+    """Equal infinities are 0 apart."""
+    if isinstance(value, mp.mpf):
+        return mp.zero if value == other else abs(value - other)
+    return np.where(value == other, 0.0, np.abs(value - other))
 
 
 def _shaken(expr: Expr) -> Expr:

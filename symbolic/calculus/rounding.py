@@ -76,7 +76,9 @@ class Further(Portable):
     @staticmethod
     def evaluate(arithmetic: Arithmetic, *args: Any) -> Any:
         value, one, other = args
-        return arithmetic.where((abs(other - value) > abs(one - value)) | (other != other), other, one)
+        # Equal infinities have no distance.
+        is_further = (abs(other - value) > abs(one - value)) | (one == value)
+        return arithmetic.where(is_further | (other != other), other, one)
 
 
 def shaken(expr: Expr, variable: sympy.Symbol, hard: bool = False) -> Expr:
@@ -88,11 +90,21 @@ def shaken(expr: Expr, variable: sympy.Symbol, hard: bool = False) -> Expr:
     """
     if not hard:
         return _moved(expr, variable, _GENTLE)
-    if not any(total.has(sympy.exp) for total in expr.atoms(sympy.Add) if total.has(variable)):
+    if not is_lopsided(expr, variable):
         return _moved(expr, variable, _HARD)
-    # Of two tails with rounded exponents, one swamps the other. Only a move that favours the other shows it.
     backwards = [-amount for amount in _HARD]
     return Further(expr, _moved(expr, variable, _HARD), _moved(expr, variable, backwards))
+
+
+def is_lopsided(expr: sympy.Basic, variable: sympy.Symbol) -> bool:
+    """Whether rounding may show only in one direction of a shake.
+
+    An exponent that has cancelled gives 0 or inf, and of two tails with rounded exponents one swamps the
+    other. A move the same way changes neither.
+    """
+    totals = [total for total in expr.atoms(sympy.Add) if total.has(variable)]
+    exponents = [power.exp for power in expr.atoms(sympy.exp, sympy.Pow) if power.exp.has(variable)]
+    return any(total.has(sympy.exp) for total in totals) or any(x.has(*totals) for x in exponents)
 
 
 def _moved(expr: Expr, variable: sympy.Symbol, roundings: Sequence[int]) -> Expr:
