@@ -150,6 +150,10 @@ class Formulas:
         result = exactly(np.nan)
         for formula, condition in reversed(cases.args):
             holds, (value, error) = self.truth(condition, ages), self.value(formula, ages)
+            if condition.is_Relational and not all(side.is_Atom for side in condition.args):
+                # Sides that had to be worked out may have rounded to one float from either side of a jump.
+                left, right = (self.value(side, ages).value for side in condition.args)
+                holds = np.where(left == right, 0.5, holds)
             error = np.where(holds == 0.5, np.abs(value - result.value) + error, error)
             result = Rough(np.where(holds > 0, value, result.value), np.where(holds > 0, error, result.error))
         return result

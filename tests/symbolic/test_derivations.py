@@ -14,6 +14,7 @@ import pytest
 import sympy
 from latex_checks import compiles_cleanly
 from proofreading import Proofreader
+from proofreading.formulas import Formulas, exactly
 from proofreading.plans import PlanReader
 from sympy import Function, Integral, LambertW, exp, oo
 from tolerance import approx
@@ -207,6 +208,13 @@ def test_the_proofreader_catches_a_false_step(book):
             assert list(Proofreader(replace(d, steps=tuple(steps)), 1000).mistakes())
     never = Step("It never rises:", sympy.true, claims=(Claim((sympy.Eq(MINIMA, 0),)),))
     assert len(list(Proofreader(replace(d, steps=(*d.steps, never)), 1000).mistakes())) == 1
+
+
+def test_the_proofreader_takes_no_side_of_a_jump_that_rounding_hides():
+    age = sympy.Symbol("T")
+    formulas, at_the_root = Formulas(1), {"T": exactly(1 + 2**-52)}
+    assert formulas.value(sympy.Piecewise((0, sympy.sqrt(age) <= 1), (1, True)), at_the_root).error >= 1
+    assert formulas.value(sympy.Piecewise((0, age <= 1), (1, True)), {"T": exactly(1)}).error == 0
 
 
 def test_the_document_ends_with_the_worked_result(tmp_path):
