@@ -139,13 +139,13 @@ def _surveyed(problem: Problem, args: Sequence[Any], at_the_ends: Array) -> _Poi
         is_wanted = is_open[:, np.minimum(columns // _STRIDE, is_open.shape[1] - 1)] & ~is_coarse
         fine = _sampled(problem, args, is_wanted.nonzero()[0], at[is_wanted])
         if not np.isnan(fine.rate).any():
-            _require_sense(problem, args, coarse)
+            _require_sense(problem, args, coarse, at_the_ends)
             places = np.concatenate([np.flatnonzero(np.tile(is_coarse, count)), np.flatnonzero(is_wanted)])
             both = _Points(*(np.append(*pair) for pair in zip(coarse, fine, strict=True)))
             order = np.argsort(places, kind="stable")
             return both.pick(order[~np.isnan(both.rate[order])])
     points = _sampled(problem, args, assets, at)
-    _require_sense(problem, args, points)
+    _require_sense(problem, args, points, at_the_ends)
     return points.pick(~np.isnan(points.rate))
 
 
@@ -239,7 +239,7 @@ def _sampled(problem: Problem, args: Sequence[Any], asset: Array, at: Array) -> 
     )
 
 
-def _require_sense(problem: Problem, args: Sequence[Any], points: _Points) -> None:
+def _require_sense(problem: Problem, args: Sequence[Any], points: _Points, at_the_ends: Array) -> None:
     """Refuse a cycle of negative length, or one that cannot be computed between ages at which it can."""
     ages, lengths = np.exp(points.at), points.stated_length
     columns = taken(args, points.asset[:, :1])
@@ -264,6 +264,7 @@ def _require_sense(problem: Problem, args: Sequence[Any], points: _Points) -> No
     skipped = ~sound[:, :-1] & finite[:, 1:] & (points.length[:, 1:] > reached[:, :-1] * (1 + 1e-9))
     skipped &= (np.abs(points.at[:, :-1]) < 60) & ~_is_out_of_the_running(points.rate)
     least = np.min(points.rate + points.doubt, axis=1, initial=np.inf, where=finite)
+    least = np.fmin(least, at_the_ends)
     for number, (asset, place) in enumerate(np.argwhere(skipped)):
         age, own = ages[asset, place], taken(args, asset)
         if number >= _MOST_GAPS * len(least) or not problem.precise_rate(age, own) >= least[asset]:
