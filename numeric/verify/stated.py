@@ -19,6 +19,7 @@ from ...symbolic.declarations.values import Value
 from ...symbolic.engine.model import Model
 from ...symbolic.laws.life import Landmark
 from ...symbolic.laws.named import RestrictedMean
+from ...symbolic.laws.windows import with_exposures
 from ..arithmetic.floats import Array
 from ..arithmetic.precise import PrecisionUnavailable, Real, mp, number
 from ..compile.functions import Function, Kind, compiled
@@ -124,7 +125,8 @@ def defined(model: Model, expr: Expr) -> Expr:
         s = running_age()
         return model.stated_by(mean, lambda at: Area(model.law(mean.label)._sf(s), (s, 0, at)))
 
-    expr = stabilised(expr).replace(lambda node: isinstance(node, RestrictedMean), by_quadrature)
+    expr = stabilised(with_exposures(expr))
+    expr = expr.replace(lambda node: isinstance(node, RestrictedMean), by_quadrature)
     return stable(model.unfolded(expr)).replace(sympy.Derivative, lambda of, *by: of.diff(*by))
 
 

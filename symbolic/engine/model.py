@@ -19,6 +19,7 @@ from ..laws.complements import with_complements
 from ..laws.life import Landmark, Lifetime
 from ..laws.named import AbstractLife, Named, by_varying_part
 from ..laws.renewal import renewal_quantity
+from ..laws.windows import with_exposures
 from .limits import TendsTo, at_end, goes_with_age, with_sampled_means
 
 _DIRECTIONS = {named.Survival: -1, named.Distribution: 1, named.CumulativeHazard: 1, named.RestrictedMean: 1}
@@ -322,7 +323,8 @@ class Model:
 
     def robust(self, expr: Expr) -> Expr:
         """For compiled code: the laws substituted, in the forms that keep their digits."""
-        expr = stabilised(with_switches(expr, T)).replace(lambda node: node.is_Mul, _survival_as_exponential)
+        expr = stabilised(with_exposures(with_switches(expr, T)))
+        expr = expr.replace(lambda node: node.is_Mul, _survival_as_exponential)
         expr = stable(self.unfolded(expr)).replace(sympy.Derivative, lambda of, *by: of.diff(*by))
         return _merged_exponentials(expr, deep=True)
 

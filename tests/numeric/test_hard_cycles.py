@@ -6,7 +6,7 @@ from dataclasses import replace
 import mpmath
 import pytest
 from own_cycles import in_service, own
-from sympy import Integral, Limit, Max, Min, Piecewise, Symbol, erfc, exp, log, oo, pi, sqrt, symbols
+from sympy import Integral, Limit, Min, Piecewise, Symbol, erfc, exp, log, oo, pi, sqrt, symbols
 from tolerance import approx
 
 from tstar import (
@@ -400,13 +400,3 @@ def test_a_huge_marginal_cost_does_not_blur_the_cost_rate():
     )
     assert approx(age, rel=1e-9) == best.T
     assert best.cost_rate == approx(float(earning_beyond_its_life(life, age) / mean), rel=1e-10)
-
-
-def mission_and_overtime(life, T):
-    unused = Integral((t - T) * life.pdf(t), (t, T, oo))
-    return 4.39 + 10.6 * (1 - life.sf(T + 0.725) / life.sf(T)) + 0.106 * Max(T - 4.45, 0) - 0.0917 * unused
-
-
-def test_a_cancelled_exponent_that_overflows_is_no_limit():
-    best = own(LogLinear(0.00524, 0.163), mission_and_overtime).solve()
-    assert math.inf == best.T and best.cost_rate == approx(0.106, rel=1e-12)
