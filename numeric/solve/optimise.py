@@ -26,6 +26,7 @@ _SMALLEST_SHARED = 1024
 _FIRST_STRIDE = 1e-4
 """A search that starts on the root itself has no secant to bear its slope out."""
 _RESCUE_EVALUATIONS = 150_000
+_NEARLY_UNDERFLOWN = 1e-250
 _WORKERS = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
@@ -310,11 +311,13 @@ class _Best:
         is_level &= found.lowest_seen >= limit - self._tie * np.abs(limit)
         if not is_level.any():
             return np.asarray(is_level)
-        # An overflow can turn the sign of the gap without its passing through 0.
-        sample = newton.Sample(
-            *problem.function("sample", "array")(np.exp(roots.at), *taken(self._args, index))
-        )
-        is_false = ~roots.doubtful & ~(np.abs(sample.gap) < 1e-4 * sample.size) & (not problem.has_jumps)
+        ages, args = np.exp(roots.at), taken(self._args, index)
+        sample = newton.Sample(*problem.function("sample", "array")(ages, *args))
+        # An overflow turns the sign of the gap without its passing through 0, and an underflow may do either.
+        is_smooth = (np.abs(sample.gap) < 1e-4 * sample.size) & (sample.size > _NEARLY_UNDERFLOWN)
+        jumps = problem.jumps(taken(self._args, index[:, None]))
+        is_at_a_jump = (np.abs(jumps / ages[:, None] - 1) < 1e-9).any(axis=1)
+        is_false = ~(roots.doubtful | is_smooth | is_at_a_jump)
         is_dear = roots.doubtful & (not problem.is_explicit and not problem.model.is_plain)
         return np.asarray(is_level & (is_false | is_dear))
 

@@ -400,3 +400,15 @@ def test_a_huge_marginal_cost_does_not_blur_the_cost_rate():
     )
     assert approx(age, rel=1e-9) == best.T
     assert best.cost_rate == approx(float(earning_beyond_its_life(life, age) / mean), rel=1e-10)
+
+
+def test_an_underflow_makes_no_root_in_a_cycle_that_has_a_jump_elsewhere():
+    def cost(life, T):
+        unused = Integral((t - T) * life.pdf(t), (t, T, oo))
+        return 3.17 + 6.7 * life.cdf(T) + 0.259 * unused + Piecewise((0, T > 1.49), (life.cdf(T), True))
+
+    def length(life, T):
+        return in_service(life, T) + 0.053 * Integral(exp(-t / 6.25) * life.sf(t), (t, T, oo))
+
+    best = own(Gamma(0.6, 1.22), cost, length).solve()
+    assert math.inf == best.T and best.cost_rate == approx((3.17 + 6.7) / (0.6 * 1.22), rel=1e-12)
