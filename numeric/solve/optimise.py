@@ -137,7 +137,7 @@ def one_quickly(problem: Problem, args: Sequence[float]) -> Optimum | None:
 def _in_floats(problem: Problem, args: Sequence[float]) -> Optimum | None:
     try:
         outline = Outline(*problem.function("outline", "float")(0.0, *args))
-        centre, start, fixed, first_length = outline[4:]
+        fixed, first_length = outline.first_cost, outline.first_length
         if not (outline.rises and 0 < fixed < math.inf and first_length == 0):
             return None
         last_cost, last_length = problem.function("ending", "float")(0.0, *args)
@@ -147,7 +147,7 @@ def _in_floats(problem: Problem, args: Sequence[float]) -> Optimum | None:
             limit = problem.scalar_rate_at(lambda name: problem.declared_limit(name, math.inf, "float", args))
         else:
             return None
-        start = start if abs(start - centre) < 30 else centre
+        start = outline.first_guess(newton.FLOATS.where)
         search = newton.Search(start + _FIRST_STRIDE, -math.inf, math.inf, fixed)
         sample_at, given = problem.sampler("float", args, 1)
         status, root, rate, _ = newton.solve_one(
@@ -185,7 +185,7 @@ class _Best:
         self._problem, self._args = problem, args
         self._tie = max(TIE, problem.accuracy)
         outline = problem.outline(args, count)
-        self._starts = np.where(np.abs(outline.start - outline.centre) < 30, outline.start, outline.centre)
+        self._starts = outline.first_guess()
         if np.ndim(near):
             self._starts = np.where((near > 0) & (near < np.inf), np.log(near), self._starts)
         rises, never_rises = outline.rises, outline.never_rises(problem.rules.peaked)
@@ -226,20 +226,27 @@ class _Best:
         for begin in range(0, len(unknown), _SCAN_CHUNK):
             self._scan(unknown[begin : begin + _SCAN_CHUNK])
         self.scanned = bool(len(unknown))
-        if problem.model.length_rises and not problem.model.conditions:
+        self._require_a_first_length()
+
+        self._offer(slice(None), 0.0, self._initial, wins_ties=False)
+        if self.scanned:
+            self._round_down_to_zero()
+        self.rates = np.fmin(self.rates, self.limit)
+        self.open |= self.rates == np.inf
+
+    def _require_a_first_length(self) -> None:
+        model = self._problem.model
+        if model.length_rises and not model.conditions:
             first_length = np.min(self._at_end("length", 0.0, slice(None)))
             if first_length < 0:
                 raise ValueError(f"the cycle length is negative as T goes to 0, where it is {first_length:g}")
 
-        self._offer(slice(None), 0.0, self._initial, wins_ties=False)
-        if self.scanned:
-            # Where C is level down to 0, rounding makes roots of its own.
-            centre, _ = problem.function("start", "array")(np.float64(0), *args)
-            is_negligible = self.ages < 1e-12 * np.exp(centre)
-            is_negligible &= np.isclose(self.rates, self._initial, rtol=1e-10, atol=0)
-            self.ages[is_negligible], self.rates[is_negligible] = 0.0, self._initial[is_negligible]
-        self.rates = np.fmin(self.rates, self.limit)
-        self.open |= self.rates == np.inf
+    def _round_down_to_zero(self) -> None:
+        """Where C is level down to 0, rounding makes roots of its own."""
+        centre, _ = self._problem.function("start", "array")(np.float64(0), *self._args)
+        is_negligible = self.ages < 1e-12 * np.exp(centre)
+        is_negligible &= np.isclose(self.rates, self._initial, rtol=1e-10, atol=0)
+        self.ages[is_negligible], self.rates[is_negligible] = 0.0, self._initial[is_negligible]
 
     def _go_to_the_limit(self, wanted: Array, is_usual: Array) -> None:
         """Make never replacing the best so far."""

@@ -131,9 +131,8 @@ def _along_the_trend(
         rises and starts_falling and (trend.peaked or limit <= 0 or _may_end_rising(problem, args, limit))
     ):
         return []
-    (centre,), (start,) = outline.centre, outline.start
-    at = mp.mpf(float(start if abs(start - centre) < 30 else centre))
-    return [newton.Search(at, -mp.inf, mp.inf, _offset(problem, args))]
+    (at,) = outline.first_guess()
+    return [newton.Search(mp.mpf(float(at)), -mp.inf, mp.inf, _offset(problem, args))]
 
 
 def _scanned(problem: Problem, args: list[Real], limit: Real, initial: Real) -> scan.Scan:

@@ -54,6 +54,10 @@ class Outline(NamedTuple):
         has_a_trough = (self.curvature >= 0) & (self.first_cost > 0) & (self.first_length == 0)
         return (self.is_known == 1) & (self.highest > 0) & ((self.lowest >= 0) | has_a_trough)
 
+    def first_guess(self, where: Callable[..., Any] = np.where) -> Any:
+        """The log age at which to seek the root: the estimate of it, unless that is nan or absurd."""
+        return where(abs(self.start - self.centre) < 30, self.start, self.centre)
+
     def never_rises(self, peaked: bool) -> Any:
         return (self.is_known == 1) & (self.highest <= 0) & ((self.lowest == 0) | (not peaked))
 
