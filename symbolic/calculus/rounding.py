@@ -144,10 +144,12 @@ def _rounded_decimals(expr: sympy.Basic) -> list[sympy.Float]:
 
 def with_rounding_undone(expr: sympy.Basic) -> sympy.Basic:
     """SymPy multiplies a decimal into a sum, and rounds each product. Where one is plainly a short fraction,
-    that is put back, so that terms which should cancel do. Exponents and conditions stay as they are.
+    that is put back, so that terms which should cancel do. The decimals of exponents and conditions stay as
+    they are, and so do their negatives, which must still cancel them.
     """
     exponents = (power.exp for power in expr.atoms(sympy.Pow))
     kept = sympy.Tuple(*exponents, *expr.atoms(sympy.core.relational.Relational)).atoms(sympy.Float)
+    kept |= {-x for x in kept}
     fractions = {x: _short_fraction(x) for x in _rounded_decimals(expr) if x not in kept and x._prec <= 53}
     return expr.xreplace({x: fraction for x, fraction in fractions.items() if fraction is not None})
 

@@ -53,6 +53,13 @@ def test_a_cancelled_exponent_that_overflows_is_no_limit(as_formula):
     assert math.inf == best.T and best.cost_rate == approx(0.106, rel=1e-12)
 
 
+def test_a_decimal_of_the_law_still_cancels_when_a_condition_holds_it_too():
+    life = Lifetime.from_hazard(2 * t / 0.00841**2, t)
+    late_fee = Piecewise((0, life.sf(T) >= 0.5), (8, True))
+    best = RenewalReward(2 + 3 * mission_failure(life, T) + late_fee, 1, T).solve()
+    assert (best.cost_rate, best.limit_rate) == approx((5, 13), rel=1e-12)
+
+
 def test_ages_that_floats_skip_need_only_be_dearer_than_the_limit():
     life = Weibull(1.5, 1.44)
     best = RenewalReward(1.52 * mission_failure(life, T) + 6.53 * life.sf(T), T, T).solve()
