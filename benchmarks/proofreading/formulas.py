@@ -1,6 +1,7 @@
 """Evaluate a document's formulas in floats, each value with a bound on its error."""
 
 from functools import cache, reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -180,6 +181,14 @@ class Formulas:
         if self._depth == _DEEPEST or inner:
             raise Unreadable("integrals nested too deeply")
         low, high = self.value(low, ages).value, self.value(high, ages).value
+        # Two rules may agree across a corner by chance.
+        corners = sorted(_corners(integral.function, variable))
+        inside = [np.clip(corner, np.minimum(low, high), np.maximum(low, high)) for corner in corners]
+        parts = [self._area(integral, ages, *ends) for ends in pairwise([low, *inside, high])]
+        return Rough(*map(sum, zip(*parts, strict=True)))
+
+    def _area(self, integral, ages, low, high):
+        (variable,) = integral.variables
         sign = np.sign(high - low)
         start, length = np.minimum(low, high)[..., None], np.abs(high - low)[..., None]
         unit = np.minimum(self.scale, length)
@@ -202,6 +211,12 @@ class Formulas:
         (fine, error), (coarse, _) = sums
         rough = 2e-2 * np.abs(fine) if integral.function.has(sympy.Piecewise) else 0
         return Rough(np.where(sign == 0, 0, sign * fine), error + 3 * np.abs(fine - coarse) + rough)
+
+
+def _corners(integrand, variable):
+    """The numbers in Min(t, number) and Max(t, number)."""
+    extremes = [x for x in integrand.atoms(sympy.Min, sympy.Max) if variable in x.args]
+    return {float(side) for extreme in extremes for side in extreme.args if side.is_number}
 
 
 def _compared(operator, left, right):

@@ -217,6 +217,12 @@ def test_the_proofreader_takes_no_side_of_a_jump_that_rounding_hides():
     assert formulas.value(sympy.Piecewise((0, age <= 1), (1, True)), {"T": exactly(1)}).error == 0
 
 
+def test_the_proofreader_integrates_across_a_corner():
+    age = sympy.Symbol("t")
+    area = Formulas(1).value(Integral(sympy.Min(age, 1), (age, 0, 3)), {})
+    assert area.value == approx(2.5, rel=1e-10) and area.error < 1e-9
+
+
 def test_the_document_ends_with_the_worked_result(tmp_path):
     d = AgeReplacement(Weibull(2.5, 1000), preventive_cost=1, failure_cost=5).derive()
     for name in ("age.tex", "age.md"):
