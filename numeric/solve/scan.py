@@ -19,6 +19,9 @@ _FAR = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0, 1500
 _EVERYWHERE = np.arange(-40.0, 40.0, 0.2)
 _BESIDE_A_JUMP = 1 + np.array([0, -EPSILON, EPSILON, -16 * EPSILON, 16 * EPSILON, -1e-12, 1e-12])
 _BESIDE_A_MINIMUM = 1 + np.array([-1e-9, 1e-9, -1e-4, 1e-4])
+_BEYOND_FLOATS = np.array([0.3, 0.7, 1.2, 2.0, 4.0, 8.0])
+_ORDINARY = 60
+"""The log age up to which mpmath is asked about what floats cannot compute."""
 _UNDERFLOW = 1e-320
 """The error of a cost that is too small for floats."""
 _REFINEMENTS = 45
@@ -116,7 +119,7 @@ def scan(problem: Problem, args: Sequence[Any], count: int, at_the_ends: Array) 
     return Scan(
         roots,
         corners,
-        _lowest_seen(points, count),
+        np.fmin(_lowest_seen(points, count), _lowest_beyond_floats(problem, args, points, count)),
         last_falling=_per_asset(count, last.asset, np.where(last.gap < 0, last.at, np.nan)),
         still_falling=_per_asset(count, last.asset, last.gap < -1e-6 * np.abs(last.cost), False),
     )
@@ -212,6 +215,27 @@ def _lowest_seen(points: _Points, count: int) -> Array:
     return lowest
 
 
+def _lowest_beyond_floats(problem: Problem, args: Sequence[Any], points: _Points, count: int) -> Array:
+    """Where floats give out at an ordinary age while C still falls, the least that mpmath sees further on."""
+    lowest = np.full(count, np.inf)
+    if problem.model.is_plain or not problem.is_precise:
+        return lowest
+    sound = points.pick(points.doubt <= 1e-3 * np.abs(points.rate))
+    for direction in (-1, 1):
+        outward = sound.pick(slice(None, None, direction))
+        for last in np.flatnonzero(np.diff(outward.asset, append=-1)):
+            edge, before = outward.pick(last), outward.pick(last - 1)
+            is_falling = before.rate - edge.rate > before.doubt + edge.doubt + 1e-10 * abs(edge.rate)
+            if not (is_falling and before.asset == edge.asset and abs(edge.at) < _ORDINARY):
+                continue
+            for age in np.exp(edge.at + direction * _BEYOND_FLOATS):
+                rate = problem.precise_rate(age, taken(args, edge.asset))
+                if np.isnan(rate):
+                    break
+                lowest[edge.asset] = min(lowest[edge.asset], rate)
+    return lowest
+
+
 def _lowest(points: _Points) -> Array:
     """For each asset, the place of the point whose cost rate is surely the lowest."""
     order = np.lexsort((points.rate + points.doubt, points.asset))
@@ -262,7 +286,7 @@ def _require_sense(problem: Problem, args: Sequence[Any], points: _Points, at_th
     # Far out, floats break down here and there. That hides nothing while V stands still or C is flat.
     reached = np.fmax.accumulate(np.where(finite, points.length, np.nan), axis=1)
     skipped = ~sound[:, :-1] & finite[:, 1:] & (points.length[:, 1:] > reached[:, :-1] * (1 + 1e-9))
-    skipped &= (np.abs(points.at[:, :-1]) < 60) & ~_is_out_of_the_running(points.rate)
+    skipped &= (np.abs(points.at[:, :-1]) < _ORDINARY) & ~_is_out_of_the_running(points.rate)
     least = np.min(points.rate + points.doubt, axis=1, initial=np.inf, where=finite)
     least = np.fmin(least, at_the_ends)
     for number, (asset, place) in enumerate(np.argwhere(skipped)):

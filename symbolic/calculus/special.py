@@ -6,6 +6,7 @@ compiled code evaluates the second. The tests hold every pair equal.
 
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import permutations
 from typing import Any, ClassVar, NamedTuple
 
 import sympy
@@ -206,7 +207,7 @@ def stabilised(expr: Expr) -> Expr:
         expr = expr.replace(sympy.factorial, lambda n: sympy.gamma(n + 1))
     expr = expr.replace(lambda node: node.is_Add, factored_complement).replace(sympy.lowergamma, _regularised)
     expr = expr.replace(lambda node: node.is_Add, difference).replace(log, logarithm)
-    return expr.replace(lambda node: node.is_Mul, _with_tail_hazards)
+    return expr.replace(lambda node: node.is_Mul, lambda node: _with_tail_hazards(_with_tail_ratios(node)))
 
 
 def _regularised(a: Expr, x: Expr) -> Expr:
@@ -272,9 +273,21 @@ def _with_tail_hazards(product: Expr) -> Expr:
             continue
         for decay in decays:
             left = sympy.expand(decay.exp - power * tail.decay)
-            if left.is_number or (decay.exp / tail.decay).is_number:
+            _, varying = decay.exp.as_coeff_Add()
+            if left.is_number or (varying / tail.decay).is_number:
                 others = (other for other in product.args if other not in (factor, decay))
                 return _with_tail_hazards(sympy.Mul(*others, exp(left), tail.rate**-power))
+    return product
+
+
+def _with_tail_ratios(product: Expr) -> Expr:
+    """One tail over another at a different age, by their logarithms, since both underflow."""
+    powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(product))
+    tails = [(base, power, tail) for base, power in powers if power.is_number and (tail := _as_tail(base))]
+    for (above, rising, upper), (below, falling, lower) in permutations(tails, 2):
+        if rising > 0 > falling and above.func is below.func and upper.scale == lower.scale:
+            power = min(rising, -falling)
+            return product * (below / above) ** power * exp(power * (upper.log_share - lower.log_share))
     return product
 
 

@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from own_cycles import in_service, own, t
-from sympy import Integral, Max, Piecewise, Symbol, oo
+from sympy import Integral, Max, Piecewise, Symbol, exp, oo
 from tolerance import approx
 
 from tstar import Gamma, Lifetime, LogLinear, RenewalReward, Weibull
@@ -72,3 +72,27 @@ def test_verify_reaches_the_limit():
     best = policy.solve()
     assert best.limit_rate == approx(float((2.77 + 2.33) / mean), rel=1e-11)
     assert policy.verify(best).ok
+
+
+def test_an_optimum_far_out_where_both_tails_of_a_formula_underflow():
+    life = Gamma(7.3, 1.28)
+    cost = 4.55 + 6.92 * (1 - life.sf(T + 4.2) / life.sf(T))
+    best = RenewalReward(cost, 182 * (1 - exp(-T / 182)), T).solve()
+    # The root of C', by mpmath on the definition.
+    assert (best.T, best.cost_rate) == approx((1884.886827496265, 0.06157485761680247), rel=1e-9)
+
+
+def test_mpmath_looks_on_where_floats_give_out_while_the_cost_rate_falls():
+    def tail(age):
+        return (1 + age) * exp(-age)
+
+    cost = 4 + 7 * (1 - tail(T + 4) / (tail(T) + exp(-2 * T)))
+    best = RenewalReward(cost, 182 * (1 - exp(-T / 182)), T).solve()
+
+    def rate(age):
+        survives = (5 + age) * mpmath.exp(-4) / (1 + age + mpmath.exp(-age))
+        return (11 - 7 * survives) / (182 * -mpmath.expm1(-age / 182))
+
+    with mpmath.workdps(40):
+        age = mpmath.findroot(lambda x: 1e9 * mpmath.diff(rate, x), 2500)
+        assert (best.T, best.cost_rate) == approx((float(age), float(rate(age))), rel=1e-9)
