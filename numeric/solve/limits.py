@@ -59,6 +59,7 @@ def settled(values: Array, shaken: Array) -> Array:
     # A term that is too small to see at first may still take over.
     expected = np.log(np.abs(values[:, 4:5])) + power[:, None] * (FLOAT_LADDER[5:] - FLOAT_LADDER[4])
     departs = np.abs(np.log(np.abs(values[:, 5:])) - expected) > 1e-3
+    departs &= (values[:, 5:] != 0) | (power[:, None] > 0)  # An underflow on the way to 0 is no departure.
     power_law &= ~(departs & (np.abs(expected) < 300) & np.isfinite(values[:, 5:])).any(axis=1)
     return np.where(power_law, np.where(power > 0, values[:, 4] * np.inf, 0.0), limits)
 

@@ -245,6 +245,7 @@ class _Best:
         """Where C is level down to 0, rounding makes roots of its own."""
         centre, _ = self._problem.function("start", "array")(np.float64(0), *self._args)
         is_negligible = self.ages < 1e-12 * np.exp(centre)
+        self.open |= is_negligible & np.isnan(self._initial)
         is_negligible &= np.isclose(self.rates, self._initial, rtol=1e-10, atol=0)
         self.ages[is_negligible], self.rates[is_negligible] = 0.0, self._initial[is_negligible]
 

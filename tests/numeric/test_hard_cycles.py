@@ -412,3 +412,12 @@ def test_an_underflow_makes_no_root_in_a_cycle_that_has_a_jump_elsewhere():
 
     best = own(Gamma(0.6, 1.22), cost, length).solve()
     assert math.inf == best.T and best.cost_rate == approx((3.17 + 6.7) / (0.6 * 1.22), rel=1e-12)
+
+
+def test_a_cost_that_underflows_on_its_way_to_zero_makes_no_corner():
+    def pro_rata(life, T):
+        return 14.9 * Integral((1 - t / T) * life.pdf(t), (t, 0, T))
+
+    life = Lifetime.from_survival(Weibull(1.3, 8.44).sf(t) * Weibull(2.5, 8.38).sf(t), t)
+    best = own(life, pro_rata, in_service).solve()
+    assert (best.T, best.cost_rate) == (0, 0)
