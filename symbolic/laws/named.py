@@ -356,7 +356,13 @@ def with_densities(expr: Expr) -> Expr:
     return expr.replace(lambda node: node.is_Mul, merged)
 
 
+def _spelt_out(*branches: sympy.Basic) -> sympy.Basic:
+    """SymPy turns a condition on a Piecewise into an if-then-else, for which mathematics has no sign."""
+    return sympy.simplify_logic(sympy.ITE(*branches).to_nnf(simplify=False), "dnf", deep=False)
+
+
 def shown(expr: sympy.Basic) -> sympy.Basic:
-    """Named quantities as ordinary functions, and integrals as a reader expects them."""
+    """Named quantities as ordinary functions, and integrals and conditions as a reader expects them."""
+    expr = expr.replace(sympy.ITE, _spelt_out)
     readable = for_readers(expr.replace(lambda node: isinstance(node, Named), lambda node: node.shown()))
     return readable.xreplace({entry: entry.shown() for entry in readable.atoms(Entry)})

@@ -223,6 +223,17 @@ def test_the_proofreader_integrates_across_a_corner():
     assert area.value == approx(2.5, rel=1e-10) and area.error < 1e-9
 
 
+def test_a_condition_on_a_hazard_in_pieces_is_written_as_mathematics():
+    t, T = sympy.symbols("t T", positive=True)
+    life = Lifetime.from_hazard(1 + sympy.Piecewise((0, t < 2), (t - 2, True)), t)
+    fee = sympy.Piecewise((3, life.hazard(T) > 4), (0, True))
+    assert fee.has(sympy.ITE)
+    cost = RenewalReward(1 + T**2 + fee, T, T).derive().steps[0].equation.rhs
+    assert not cost.has(sympy.ITE)
+    (age,) = cost.free_symbols
+    assert [cost.subs(age, x) for x in (1, 4, 6)] == [2, 17, 40]
+
+
 def test_the_document_ends_with_the_worked_result(tmp_path):
     d = AgeReplacement(Weibull(2.5, 1000), preventive_cost=1, failure_cost=5).derive()
     for name in ("age.tex", "age.md"):
