@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...numeric.arithmetic.floats import Array
-from ...numeric.solve import scan
+from ...numeric.solve import survey
 from ...numeric.solve.case import Best, Case
 from ...numeric.solve.multiples import as_typed
 from ...numeric.solve.problem import Problem
@@ -162,7 +162,7 @@ def _of_an_age(problem: Problem, args: list[Any], age: float, ceiling: float) ->
         return np.minimum(problem.evaluate("cost_rate", "array", np.exp(log_ages), *args) - ceiling, 1e300)
 
     with np.errstate(all="ignore"):
-        grid = scan.grid(problem, args, 1)[0]
+        grid = survey.grid(problem, args, 1)[0]
         grid = np.append(grid, grid[-1] + np.arange(30) * bool(problem.renewals))
         low, high = _crossings(excess, grid, np.log(age))
     return math.exp(low), math.exp(high)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ...numeric.arithmetic.floats import Array
-from ...numeric.solve import scan
+from ...numeric.solve import survey
 from ...numeric.solve.case import Best, Case
 from ...symbolic.documents.printing import name_latex
 from ...symbolic.engine.statement import Unknown
@@ -109,7 +109,7 @@ class _Picture:
         assert problem
         if problem.model.landmarks or not 0 < optimum < math.inf:
             with np.errstate(all="ignore"):
-                typical = float(np.exp(np.median(np.unique(scan.grid(problem, case.arguments, 1)))))
+                typical = float(np.exp(np.median(np.unique(survey.grid(problem, case.arguments, 1)))))
         if typical * 30 < optimum < math.inf:
             self.ax.set_xscale("log")
             return np.geomspace(typical / 20, min(optimum * 20, 1e308), 500)
