@@ -75,6 +75,8 @@ class Formulas:
             if known is None:
                 raise Unreadable(expr.name)
             return self.value(known, {}) if isinstance(known, sympy.Basic) else known
+        if expr.is_Integer and abs(expr) < 2**53:
+            return Rough(np.asarray(float(expr)), np.zeros(()))  # A negative base has no other powers.
         if expr.is_Atom:
             return exactly(float(expr) if expr.is_extended_real else np.nan)
         if isinstance(expr, sympy.Integral):

@@ -217,6 +217,11 @@ def test_the_proofreader_takes_no_side_of_a_jump_that_rounding_hides():
     assert formulas.value(sympy.Piecewise((0, age <= 1), (1, True)), {"T": exactly(1)}).error == 0
 
 
+def test_the_proofreader_bounds_the_error_of_a_negative_number_squared():
+    square = Formulas(1).value((1 - sympy.Symbol("T")) ** 2, {"T": exactly(4)})
+    assert square.value == 9 and square.error < 1e-12
+
+
 def test_the_proofreader_integrates_across_a_corner():
     age = sympy.Symbol("t")
     area = Formulas(1).value(Integral(sympy.Min(age, 1), (age, 0, 3)), {})
