@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ...symbolic.declarations.values import at_index
-from ..arithmetic.effort import allowance
+from ..arithmetic.effort import Exhausted, allowance
 from ..arithmetic.floats import EPSILON, LOG_LARGEST, LOG_SMALLEST, Array
 from ..integrate.quadrature import taken
 from ..integrate.renewal_fleet import shared_renewals
 from . import limits, newton, scan
 from .optimum import Infeasible, Optimum, Unsolved
-from .precise_optimise import minimise_precisely
+from .precise_optimise import known_in_floats, minimise_precisely
 from .problem import Outline, Problem
 from .scan import TIE
 
@@ -56,9 +56,9 @@ def minimise(
         results[:, part] = best.ages, best.rates, best.limit
         scanned.append(best.scanned)
         for i in np.flatnonzero(best.open):
-            results[:, part.start + i] = _rescued(
-                problem, taken(columns, i), np.unravel_index(part.start + i, fleet)
-            )
+            place = part.start + i
+            fallback = results[:, place].tolist() if best.is_level_at_the_limit[i] else None
+            results[:, place] = _rescued(problem, taken(columns, i), np.unravel_index(place, fleet), fallback)
 
     in_chunks(work, [*args, near], fleet, not (problem.is_quick or problem.renewals))
     ages, rates, limit_rates = results.reshape(3, *fleet) if fleet else results[:, 0].tolist()
@@ -113,7 +113,15 @@ def _piece(values: Any, part: slice) -> Any:
     return values.reshape(-1)[part] if values.flags.c_contiguous else values.flat[part]
 
 
-def _rescued(problem: Problem, args: Sequence[Any], index: tuple[Any, ...]) -> list[float]:
+def _rescued(
+    problem: Problem, args: Sequence[Any], index: tuple[Any, ...], fallback: list[float] | None
+) -> list[float]:
+    """`fallback` is an answer that may stand if mpmath finds the work too dear."""
+    unsettled = f"the optimum{at_index(index)} cannot be settled"
+    if not problem.is_precise:
+        raise Unsolved(
+            f"{unsettled}: floats leave it in doubt, and {known_in_floats(problem)} is known in floats only"
+        )
     try:
         with allowance(_RESCUE_EVALUATIONS):
             found = minimise_precisely(problem, [float(arg) for arg in args], 15, LOG_LARGEST)
@@ -121,7 +129,9 @@ def _rescued(problem: Problem, args: Sequence[Any], index: tuple[Any, ...]) -> l
     except Infeasible as error:
         raise Infeasible(f"{error}{at_index(index)}") from None
     except ValueError as error:
-        raise Unsolved(f"the optimum{at_index(index)} cannot be settled: {error}") from None
+        if fallback and isinstance(error, Exhausted):
+            return fallback
+        raise Unsolved(f"{unsettled}: {error}") from None
 
 
 def one_quickly(problem: Problem, args: Sequence[float]) -> Optimum | None:
@@ -199,6 +209,8 @@ class _Best:
         self.limit, self.ages, self.rates = np.full((3, count), np.inf)
         self.open = np.zeros(count, bool)
         """Floats have left the answer in doubt."""
+        self.is_level_at_the_limit = np.zeros(count, bool)
+        """The only doubt is a root so far out that it would save nothing that floats can hold."""
 
         is_rooted = np.zeros(count, bool)
         if not with_limit and not problem.rules.peaked and is_usual.any():
@@ -355,6 +367,7 @@ class _Best:
             # Without mpmath, a root past the end of the scan can be let go only if C has reached its limit.
             reached = np.isclose(found.lowest_seen[cut_short], limit, rtol=1e-9, atol=0)
             if problem.is_precise:
+                self.is_level_at_the_limit[index] = reached & ~self.open[index]
                 self.open[index] |= self._ends_rising(index) | unbounded
             else:
                 self.open[index] |= self._ends_rising(index) & ~reached

@@ -19,9 +19,14 @@ _MOST_WORKING_DIGITS = 4 * MAX_DIGITS
 _FURTHEST = 1e30
 
 
+def known_in_floats(problem: Problem) -> str:
+    """The part of a problem that mpmath cannot evaluate."""
+    return "the renewal function of this law" if problem.renewals else "this SciPy distribution"
+
+
 def require_precision(problem: Problem) -> None:
     if not problem.is_precise:
-        source = "the renewal function of this law" if problem.renewals else "this SciPy distribution"
+        source = known_in_floats(problem)
         raise PrecisionUnavailable(f"{source} is known in floats only, so no more digits can be had")
 
 

@@ -421,3 +421,12 @@ def test_a_cost_that_underflows_on_its_way_to_zero_makes_no_corner():
     life = Lifetime.from_survival(Weibull(1.3, 8.44).sf(t) * Weibull(2.5, 8.38).sf(t), t)
     best = own(life, pro_rata, in_service).solve()
     assert (best.T, best.cost_rate) == (0, 0)
+
+
+@pytest.mark.slow
+def test_a_running_cost_is_the_limit_where_some_units_never_fail():
+    def cost(life, T):
+        return 1 + 9 * life.cdf(T) + in_service(life, T) / 2
+
+    best = own(Lifetime.from_survival(0.3 + 0.7 * exp(-((t / 10) ** 3)), t), cost, in_service).solve()
+    assert math.inf == best.T and best.cost_rate == approx(0.5, rel=1e-12)
