@@ -285,7 +285,12 @@ class Policy(Declared):
         >>> AgeReplacement(Weibull(0.8, 10), preventive_cost=1, failure_cost=5).verify().ok
         True
         """
-        solution = solution or self.solve()
+        solution = self.solve() if solution is None else solution
+        if not isinstance(solution, Solution):
+            raise TypeError(
+                f"verify takes what solve() returns, got {type(solution).__name__}; to check an age of your "
+                "own, pass policy.subs(T=age).solve()"
+            )
         if self._fleet:
             parts = zip(self._members(), np.ndindex(self._fleet), strict=True)
             return Verification.of_all(

@@ -325,6 +325,8 @@ class Verification(Printed):
     def summary(self) -> str:
         if not self.ok and all(check.passed is None for check in self.checks if not check.passed):
             return f"NOT confirmed by {self.route}: no check failed, but not all could be made."
+        if not self.ok and not self.relative_error:
+            return f"NOT confirmed by {self.route}: a check failed."
         verdict = "Confirmed" if self.ok else "NOT confirmed"
         return f"{verdict} by {self.route} (relative error {self.relative_error:.1e})."
 

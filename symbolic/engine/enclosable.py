@@ -56,7 +56,7 @@ def enclosable(model: Model, expr: Any, exactly: Callable[[Any], Any]) -> Any:
 
     def exact_form(textbook: Expr, robust: Expr) -> Expr:
         """A form made for floats may switch to an approximation, or to mpmath."""
-        if robust.has(sympy.Piecewise, sympy.Float, Delicate):
+        if robust.has(sympy.Piecewise, sympy.Float, Delicate) and not robust.has(special.Opaque):
             return special.stabilised(exactly(textbook))
         return robust
 
