@@ -58,6 +58,16 @@ def is_at_a_jump(case: Case, best: Best) -> bool:
     return problem.is_at_a_jump(float(*best.decisions.values()), case.numbers)
 
 
+def _jump_notes(case: Case, best: Best) -> list[str]:
+    """The printed age may be on the dear side of its jump."""
+    age, rate = float(*best.decisions.values()), float(best.cost_rate)
+    jump = float(f"{age:.12g}")
+    if jump != float(f"{age:.6g}") or not case.curve("cost_rate", jump) > rate + 1e-6 * abs(rate):
+        return [_JUMP_NOTE]
+    side = "above" if age > jump else "below"
+    return [_JUMP_NOTE, f"The best age is just {side} {jump:g}, which itself costs more."]
+
+
 def findings(case: Case, best: Best, fixed: Mapping[str, Any], digits: int | None) -> dict[str, Any]:
     """The fields that every kind of solution has. `fixed` has the decisions that were given."""
     limit, is_unknown = _known(best.limit_rate)
@@ -84,7 +94,8 @@ def findings(case: Case, best: Best, fixed: Mapping[str, Any], digits: int | Non
         at_a_jump = is_at_a_jump(case, best)
         how = "the cheapest of the jumps and the roots of η(T) = C(T)" if at_a_jump else _ONE_AGE
         methods = [how, "global by a scan of ages, not by a proof"]
-        notes = [_JUMP_NOTE] * (at_a_jump and not binding and not prepared.is_restricted) + [_SCAN_NOTE]
+        is_free_at_a_jump = at_a_jump and not binding and not prepared.is_restricted
+        notes = [*(_jump_notes(case, best) if is_free_at_a_jump else ()), _SCAN_NOTE]
     elif case.statement.decisions and case.statement.sample is None:
         methods = [*methods, _GLOBAL_BY[best.guarantee]]
         notes = [_SEARCH_NOTE] * (best.guarantee == Guarantee.SEARCHED)

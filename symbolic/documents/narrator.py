@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy
 from sympy import Expr
+from sympy.core.function import AppliedUndef
 
 from ..calculus.integrals import Total, outermost, with_own_variables
 from ..calculus.lists import Entry, ListSymbol, written_out
@@ -215,7 +216,7 @@ class Narrator:
             ]
             first = life.cumulative_hazard(t) if as_intensity else life.sf(t)
             stated = [equation(q, explicit(q)) for q in (first, life.hazard(t))]
-            if any(side.rhs.has(named.Named) for side in stated):
+            if any(side.rhs.has(named.Named, AppliedUndef) for side in stated):
                 continue
             self.say(
                 (f"{_follows(life)} the {plain(life.law._title)} law{''.join(fixed)}, for which"),

@@ -63,7 +63,7 @@ def say_particular(
         how = "in each range, from" if ranges else "from the condition above," if is_general else "from"
         source = equation(ETA(T_STAR), C(T_STAR)) if ranges or is_general else worked
         say(
-            f"{stopped}No closed form for $T^*$ was found. It is computed numerically {how}",
+            f"{stopped}No closed form for $T^*$ was found. Any root is computed numerically {how}",
             source,
             given=(STATIONARY,),
         )

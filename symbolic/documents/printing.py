@@ -271,14 +271,16 @@ class Printer(LatexPrinter):
         return f"\\begin{{cases}} {rows} \\end{{cases}}"
 
     def _print_And(self, conditions: Any) -> str:
-        parts = (
-            f"({self._print(c)})" if isinstance(c, sympy.Or) else self._print(c)
-            for c in sympy.ordered(conditions.args)
-        )
-        return r" \quad\text{and}\quad ".join(parts)
+        return self._joined(conditions, r" \quad\text{and}\quad ")
 
     def _print_Or(self, conditions: Any) -> str:
-        return r" \;\text{or}\; ".join(map(self._print, sympy.ordered(conditions.args)))
+        return self._joined(conditions, r" \;\text{or}\; ")
+
+    def _joined(self, conditions: Any, word: str) -> str:
+        return word.join(
+            f"({self._print(c)})" if isinstance(c, sympy.And | sympy.Or) else self._print(c)
+            for c in sympy.ordered(conditions.args)
+        )
 
     def _print_Tuple(self, items: Any) -> str:
         return r", \qquad ".join(map(self._print, items))

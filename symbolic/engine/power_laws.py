@@ -104,11 +104,13 @@ def _multiplied(factors: list[Powers]) -> list[tuple[Expr, Expr]]:
 
 def while_failures_are_rare(model: Model) -> tuple[Expr, Expr] | None:
     """K to first order in the cumulative hazard, and V with no failures; each H as its leading power."""
+    if not all(map(_is_young, (model.cost, model.length))):
+        return None
     rarity, changes = sympy.Dummy(positive=True), {}
     for quantity in sympy.Tuple(model.cost, model.length).atoms(named.Named):
         law, age = model.lives[quantity.label].law, sympy.Dummy(positive=True)
         leading = law._leading_power(age) if law else None
-        if leading is None or quantity.args[0].has(sympy.oo) or quantity.law_varies_with(T):
+        if leading is None or quantity.law_varies_with(T):
             return None
         H, h = rarity * leading, rarity * leading.diff(age)
         forms = {
@@ -125,3 +127,17 @@ def while_failures_are_rare(model: Model) -> tuple[Expr, Expr] | None:
     cost, length = model.cost.xreplace(changes), model.length.xreplace(changes)
     first_order = cost + cost.diff(rarity)
     return tuple(named.named_integrals(x.xreplace({rarity: S.Zero})) for x in (first_order, length))
+
+
+def _is_young(expr: sympy.Basic, small: frozenset[sympy.Symbol] = frozenset([T])) -> bool:
+    """Whether each age at which it reads a law goes to 0 with T. Failures by T + L need not be rare."""
+
+    def vanishes(age: Expr) -> bool:
+        return bool(age.xreplace(dict.fromkeys(small, S.Zero)) == 0)
+
+    if isinstance(expr, named.Named):
+        return vanishes(expr.args[0])
+    if isinstance(expr, sympy.Integral):
+        integrand, variable, low, high = outermost(expr)
+        return _is_young(integrand, small | {variable} if vanishes(low) and vanishes(high) else small)
+    return all(_is_young(part, small) for part in expr.args)

@@ -41,6 +41,7 @@ def ranges_of(model: Model, values: Mapping[sympy.Symbol, float]) -> list[Range]
         if _is_empty(list(where.values()), values):
             continue
         cost, length = cycle.xreplace({r: sympy.sympify(r.gts == where[_sides(r)].gts) for r in relations})
+        cost, length = (x.replace(_is_empty_integral, lambda _: sympy.S.Zero) for x in (cost, length))
         is_barred = _is_infinite(cost)
         if not is_barred and not sympy.Tuple(cost, length).has(T):
             return None
@@ -53,6 +54,10 @@ def ranges_of(model: Model, values: Mapping[sympy.Symbol, float]) -> list[Range]
 
 def _is_infinite(cost: Expr) -> bool:
     return any(oo in sympy.Mul.make_args(term) for term in sympy.Add.make_args(cost))
+
+
+def _is_empty_integral(node: sympy.Basic) -> bool:
+    return isinstance(node, sympy.Integral) and node.limits[-1][1] == node.limits[-1][2]
 
 
 def _sides(relation: Any) -> tuple[Expr, Expr]:

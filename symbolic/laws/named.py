@@ -361,8 +361,17 @@ def _spelt_out(*branches: sympy.Basic) -> sympy.Basic:
     return sympy.simplify_logic(sympy.ITE(*branches).to_nnf(simplify=False), "dnf", deep=False)
 
 
+def _has_a_unit_factor(node: sympy.Basic) -> bool:
+    return bool(node.is_Mul and node.args[0].is_Float and abs(float(node.args[0])) == 1)
+
+
+def _without_unit_factor(product: Expr) -> Expr:
+    """A decimal divided by itself leaves 1.0, which SymPy keeps."""
+    return sympy.Mul(int(product.args[0]), *product.args[1:])
+
+
 def shown(expr: sympy.Basic) -> sympy.Basic:
     """Named quantities as ordinary functions, and integrals and conditions as a reader expects them."""
-    expr = expr.replace(sympy.ITE, _spelt_out)
+    expr = expr.replace(sympy.ITE, _spelt_out).replace(_has_a_unit_factor, _without_unit_factor)
     readable = for_readers(expr.replace(lambda node: isinstance(node, Named), lambda node: node.shown()))
     return readable.xreplace({entry: entry.shown() for entry in readable.atoms(Entry)})

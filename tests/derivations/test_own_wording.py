@@ -1,0 +1,72 @@
+"""What results, checks and derivations say about a researcher's own cycle."""
+
+import pytest
+from own_cycles import in_service, own, t
+from scipy import stats
+from sympy import Integral, Max, Piecewise, Symbol, oo
+
+from tstar import RenewalReward, Weibull, from_scipy
+
+T = Symbol("T", positive=True)
+
+
+@pytest.mark.parametrize(
+    ("cost", "length"),
+    [
+        (lambda life, T: 0.01 + life.cumulative_hazard(T), lambda life, T: T * life.sf(T + 10) / life.sf(T)),
+        (lambda life, T: 0.01 + life.cdf(T) + life.cdf(10), in_service),
+    ],
+)
+def test_no_approximation_takes_failures_at_a_later_age_for_rare(cost, length):
+    assert own(Weibull(2, 10), cost, length).derive().approximation is None
+
+
+def test_a_decimal_divided_by_itself_leaves_no_factor():
+    def cost(life, T):
+        return 3 + 5 * life.cdf(T) - Piecewise((1.5 * life.sf(T), T <= 4), (0, True))
+
+    assert r"1\,h(" not in own(Weibull(2, 10), cost, in_service).derive().latex()
+
+
+def test_an_integral_over_no_range_is_left_out():
+    policy = own(Weibull(1.5, 2), lambda life, T: 2 + 8 * Integral(life.hazard(t), (t, 3, Max(T, 3))))
+    assert r"\int_{3}^{3}" not in policy.derive().latex()
+
+
+def test_and_within_or_is_bracketed():
+    windows = ((T >= 3) & (T <= 4)) | ((T >= 7) & (T <= 8))
+    latex = RenewalReward(Piecewise((1 + T**2, windows), (oo, True)), T, T).derive().latex()
+    assert r") \;\text{or}\; (" in latex
+
+
+@pytest.mark.parametrize(
+    ("is_barred", "note"),
+    [(T <= 8, "just above 8,"), (T >= 2, "just below 2,"), (T < 8, None), (T > 2, None)],
+)
+def test_a_result_says_when_its_printed_age_is_on_the_dear_side_of_a_jump(is_barred, note):
+    text = str(RenewalReward(Piecewise((oo, is_barred), (4 + T**2 / 4, True)), T, T).solve())
+    assert note in text if note else "just" not in text
+
+
+def test_verify_says_how_to_check_an_age_of_ones_own():
+    policy = own(Weibull(2, 1), lambda life, T: 4 + life.cumulative_hazard(T))
+    with pytest.raises(TypeError, match=r"subs\(T=age\)"):
+        policy.verify(3.0)
+    assert [policy.verify(policy.subs(T=age).solve()).ok for age in (2, 3)] == [True, False]
+
+
+def test_a_scipy_law_is_not_defined_by_itself_and_is_named_as_the_obstacle():
+    def cost(life, T):
+        return 1 + 3 * life.cdf(T + 1)
+
+    policy = own(from_scipy(stats.uniform(2, 10)), cost, lambda life, T: in_service(life, T + 1))
+    assert "R(t) = R(t)" not in repr(policy.derive())
+    assert "a SciPy law" in str(policy.verify())
+
+
+def test_a_refusal_speaks_of_no_digits_that_were_not_asked_for():
+    def cost(life, T):
+        return 5 + 0.1 * life.cdf(T) + 0.5 * life.sf(T + 1) / life.sf(T)
+
+    with pytest.raises(ValueError, match=r"in doubt, and this SciPy distribution is known in floats only$"):
+        own(from_scipy(stats.gompertz(0.05, scale=4)), cost, in_service).solve()
