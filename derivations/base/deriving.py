@@ -264,14 +264,14 @@ def _say_one_age(
     ranges = ranges_of(model, narrator.figures) if model.conditions else None
     results = narrative.say_general(narrator, model, ranges)
     explicit = analysis.explicit if analysis else model.textbook
+    is_root = (0 < best.T < math.inf and not _is_at_a_jump(subject, best)) if best else not model.conditions
     if analysis:
-        results |= particular.say_particular(narrator, analysis, ranges, best)
+        results |= particular.say_particular(narrator, analysis, ranges, best.T if best and is_root else None)
     worked = results.pop("worked", None)
     cost_rate, marginal_cost = explicit(model.cost) / explicit(model.length), explicit(model.marginal_cost)
     reduced = analysis.condition if analysis else equation(*map(explicit, model.reduced_condition.args))
     if results.get("limit_rate") is None:
         results["limit_rate"] = _limit_in_numbers(best, cost_rate)
-    is_root = (0 < best.T < math.inf and not _is_at_a_jump(subject, best)) if best else not model.conditions
     account.results = {
         "cost_rate": cost_rate,
         "marginal_cost": marginal_cost,

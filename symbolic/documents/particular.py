@@ -31,9 +31,9 @@ GUARANTEES = {
 
 
 def say_particular(
-    narrator: Narrator, analysis: Analysis, ranges: Sequence[Range] | None, best: Any
+    narrator: Narrator, analysis: Analysis, ranges: Sequence[Range] | None, root: float | None
 ) -> dict[str, Any]:
-    """The part for the given laws."""
+    """The part for the given laws. `root` is the best age, if it is known and solves the condition."""
     say, model = narrator.say, analysis.model
     narrator.section = "The given law" if model.lives else "The optimum"
     narrator.say_laws(model, analysis.explicit, [model.cost, model.length])
@@ -50,14 +50,14 @@ def say_particular(
 
     results: dict[str, Any] = {"finite_when": analysis.finite_when, "limit_rate": analysis.limit_rate}
     stopped = "".join(f"SymPy ran out of time while {task}. " for task in dict.fromkeys(analysis.unfinished))
+    own = _range_of(analysis, ranges, root) if ranges and root else None
     worked = at_optimum(condition)
     if ranges:
-        own = _range_of(analysis, ranges, best)
         worked = own and condition_in(own)
     if closed:
         results |= say_closed_form(narrator, analysis, stopped)
     elif ranges and (laws := _power_laws_of(analysis, ranges)):
-        results |= _say_roots_by_range(narrator, laws, _range_of(analysis, ranges, best))
+        results |= _say_roots_by_range(narrator, laws, own)
         worked = equation(T_STAR, results["closed_form"]) if "closed_form" in results else worked
     elif not analysis.never_rises:
         how = "in each range, from" if ranges else "from the condition above," if is_general else "from"
@@ -107,13 +107,10 @@ def _say_roots_by_range(
     return results
 
 
-def _range_of(analysis: Analysis, ranges: Sequence[Range], best: Any) -> Range | None:
-    """That in which the optimum lies."""
-    if best is None or not 0 < best.T < math.inf:
-        return None
+def _range_of(analysis: Analysis, ranges: Sequence[Range], age: float) -> Range | None:
     for own in (own for own in ranges if own.model):
         where = (
-            sideways(x, lambda side: analysis.explicit(side).xreplace({T: sympy.Float(best.T)}))
+            sideways(x, lambda side: analysis.explicit(side).xreplace({T: sympy.Float(age)}))
             for x in own.where
         )
         if all(analysis.oracle.value(x.gts - x.lts, analysis.oracle.points[0]) > 0 for x in where):

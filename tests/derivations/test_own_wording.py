@@ -1,11 +1,14 @@
 """What results, checks and derivations say about a researcher's own cycle."""
 
+import math
+
 import pytest
 from own_cycles import in_service, own, t
 from scipy import stats
 from sympy import Integral, Max, Piecewise, Symbol, oo
+from tolerance import approx
 
-from tstar import RenewalReward, Weibull, from_scipy
+from tstar import Lognormal, RenewalReward, Weibull, from_scipy
 
 T = Symbol("T", positive=True)
 
@@ -70,3 +73,13 @@ def test_a_refusal_speaks_of_no_digits_that_were_not_asked_for():
 
     with pytest.raises(ValueError, match=r"in doubt, and this SciPy distribution is known in floats only$"):
         own(from_scipy(stats.gompertz(0.05, scale=4)), cost, in_service).solve()
+
+
+@pytest.mark.parametrize("reliability", [0.9, 0.91, 0.895])
+def test_a_root_of_a_range_is_no_closed_form_of_an_optimum_at_its_edge(reliability):
+    def cost(life, T):
+        return 2.01 + 24.9 * (T / 1000) ** 2 - 0.636 * Piecewise((0, life.sf(T) >= reliability), (1, True))
+
+    policy = own(Lognormal(7.01, 1.09), cost)
+    assert policy.solve().T == approx(stats.lognorm(1.09, scale=math.exp(7.01)).isf(reliability), rel=1e-9)
+    assert policy.derive().closed_form is None
