@@ -14,6 +14,8 @@ from .spans import Span
 from .taylor import NotSmooth, Taylor
 
 _FAR = 2**40
+_FRACTION_FROM, _FRACTION_DEPTH = 2**10, 8
+"""From there the fraction fills the working bits, and Arb's erfc may be forty times slower."""
 
 
 def _sharply(function: Callable[[], arb]) -> arb:
@@ -34,9 +36,17 @@ def _upper_tail(z: arb) -> arb:
     return (z / arb(2).sqrt()).erfc() / 2
 
 
+def _laplaces_fraction(z: arb) -> arb:
+    """The normal hazard is z + 1/(z + 2/(z + 3/…)), and each denominator is above z."""
+    tail = z.union(z + _FRACTION_DEPTH / z)
+    for numerator in range(_FRACTION_DEPTH - 1, 0, -1):
+        tail = z + numerator / tail
+    return tail
+
+
 def _normal_hazard_at(z: arb) -> arb:
-    if z > _FAR:
-        return z.union(z + 1 / z)
+    if z > _FRACTION_FROM:
+        return _laplaces_fraction(z)
     return (
         _sharply(lambda: (-z * z / 2).exp() / (2 * arb.pi()).sqrt() / _upper_tail(z))
         if z > -_FAR

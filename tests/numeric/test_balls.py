@@ -15,6 +15,7 @@ from tstar.numeric.arithmetic.precise import mp, working_digits
 from tstar.numeric.balls.functions import FUNCTIONS
 from tstar.numeric.balls.intervals import Interval, working_bits
 from tstar.numeric.balls.spans import Span
+from tstar.numeric.balls.tails import normal_hazard
 from tstar.numeric.balls.taylor import NotSmooth, Taylor
 from tstar.numeric.compile.balls import BallCompiler
 from tstar.symbolic.calculus import special
@@ -212,3 +213,11 @@ def test_the_users_precision_is_left_as_it_was():
     for action in (threading.Thread.start, threading.Thread.join):
         list(map(action, threads))
     assert (flint.ctx.prec, flint.ctx.cap, mp.dps) == before
+
+
+@pytest.mark.parametrize("z", [1023, 1025, 3 * 10**6, 10**13])
+def test_the_far_normal_hazard_is_enclosed_sharply(z):
+    with working_bits(), mpmath.workdps(90):
+        found = normal_hazard(Interval.of(z))
+        low, high = (mpmath.ldexp(*map(int, end.man_exp())) for end in (found.low, found.high))
+        assert low <= DEFINITIONS["NormalHazard"](mpmath.mpf(z)) <= high < low * (1 + mpmath.mpf(10) ** -24)
