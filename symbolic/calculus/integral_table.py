@@ -133,7 +133,8 @@ def _polynomial_times_exponential(term: Expr, start: Expr) -> Expr | None:
     if rate.has(age):
         return None
     orders = range(sympy.degree(polynomial, age) + 1)
-    primitive = exponential * Add(*((-1) ** k * polynomial.diff(age, k) / rate ** (k + 1) for k in orders))
+    by_parts = Add(*((-1) ** k * polynomial.diff(age, k) / rate ** (k + 1) for k in orders))
+    primitive = sympy.Mul(exponential, *by_parts.as_content_primitive())
     integral = primitive - primitive.subs(age, start)
     return _quotient(integral * rate, rate, _when_constant(term, start, rate))
 

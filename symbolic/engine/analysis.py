@@ -407,14 +407,29 @@ def _with_a_symbol_for_its_rate(gap: Expr) -> tuple[Expr, dict[Expr, Expr]]:
     return gap.xreplace(changes), {symbol: unit}
 
 
+def _is_long(fraction: sympy.Rational) -> bool:
+    return bool(max(abs(fraction.p), fraction.q) >= 100)
+
+
 def _with_symbols_for_decimals(gap: Expr) -> tuple[Expr, dict[Expr, Expr]]:
     """Beside an exponential, SymPy would raise numbers to their long fractions, past any time limit."""
     if not gap.has(sympy.exp):
         return gap, {}
-    decimals = sorted(gap.atoms(sympy.Float))
+    decimals = sorted(x for x in gap.atoms(sympy.Number) if x.is_Float or (x.is_Rational and _is_long(x)))
     symbols = {abs(decimal): sympy.Dummy(positive=True) for decimal in decimals}
     changes = {decimal: sympy.sign(decimal) * symbols[abs(decimal)] for decimal in decimals}
     return gap.xreplace(changes), {symbol: size for size, symbol in symbols.items()}
+
+
+def _without_exp_of_log(root: Expr) -> Expr:
+    """Inside Lambert's W, SymPy may leave exp(log(a**b)/b), where a**b overflows."""
+
+    def multiplied_out(power: sympy.exp) -> Expr:
+        exponent = sympy.expand_log(power.exp, force=True)
+        logarithms = exponent.atoms(sympy.log)
+        return sympy.exp(sympy.collect(sympy.expand(exponent), logarithms, sympy.factor))
+
+    return root.replace(lambda node: isinstance(node, sympy.exp) and node.has(sympy.log), multiplied_out)
 
 
 def _roots(gap: Expr) -> list[Expr]:
@@ -441,7 +456,7 @@ def _roots(gap: Expr) -> list[Expr]:
     gap, rates = _with_a_symbol_for_its_rate(gap)
     gap, decimals = _with_symbols_for_decimals(gap)
     found = sympy.solve(gap, T, check=False, simplify=False)
-    roots = [root.xreplace(rates | decimals) for root in found if not root.has(sympy.I)]
+    roots = [_without_exp_of_log(root).xreplace(rates | decimals) for root in found if not root.has(sympy.I)]
     lower = [
         root.replace(lambda n: isinstance(n, sympy.LambertW), lambda w: sympy.LambertW(w.args[0], -1))
         for root in roots

@@ -89,5 +89,11 @@ def _of_the_age(model: Model, symbol: sympy.Symbol, positives: Sequence[Expr]) -
     survivals = {R: 1 - named.Distribution(*R.args) for R in gap.atoms(named.Survival)}
     for weight in (sympy.S.One, *model.marginal_terms.values()):
         if sympy.cancel((gap - weight * (left - right)).xreplace(survivals)) == 0:
-            return _times(-1, _sign(weight * sympy.factor((left - right).diff(symbol)), positives))
+            return _times(-1, _sign(weight * _factored((left - right).diff(symbol)), positives))
     return None
+
+
+def _factored(expr: Expr) -> Expr:
+    """SymPy would take exp(T·1000/473) for a power 1000."""
+    held = {power: sympy.Dummy(positive=True) for power in expr.atoms(sympy.exp)}
+    return sympy.factor(expr.xreplace(held)).xreplace({dummy: power for power, dummy in held.items()})

@@ -5,10 +5,10 @@ import math
 import pytest
 from own_cycles import in_service, own, t
 from scipy import stats
-from sympy import Integral, Max, Piecewise, Symbol, oo
+from sympy import Integral, Max, Piecewise, Rational, Symbol, exp, lambdify, oo
 from tolerance import approx
 
-from tstar import Lognormal, RenewalReward, Weibull, from_scipy
+from tstar import Lifetime, Lognormal, RenewalReward, Weibull, from_scipy
 
 T = Symbol("T", positive=True)
 
@@ -81,5 +81,17 @@ def test_a_root_of_a_range_is_no_closed_form_of_an_optimum_at_its_edge(reliabili
         return 2.01 + 24.9 * (T / 1000) ** 2 - 0.636 * Piecewise((0, life.sf(T) >= reliability), (1, True))
 
     policy = own(Lognormal(7.01, 1.09), cost)
-    assert policy.solve().T == approx(stats.lognorm(1.09, scale=math.exp(7.01)).isf(reliability), rel=1e-9)
+    best, jump = policy.solve().T, stats.lognorm(1.09, scale=math.exp(7.01)).isf(reliability)
+    assert best == approx(jump, rel=1e-9)
     assert policy.derive().closed_form is None
+
+
+def test_a_density_in_decimals_gives_formulas_that_floats_can_evaluate():
+    scale = 0.00473
+    life = Lifetime.from_density(t / scale * exp(-t / scale) / scale, t)
+    assert max(abs(x.p) for x in life.cdf(T).atoms(Rational)) <= 10**5
+    planned, extra = Symbol("c1", positive=True), Symbol("c2", positive=True)
+    root = RenewalReward(planned + extra * life.cdf(T), in_service(life, T), T).derive().closed_form
+    age = lambdify([planned, extra], root, "scipy")(1.48, 21.6).real / scale
+    # For this law, h·∫R − F is (x − 1 + exp(−x))/(1 + x) at x = T/scale.
+    assert (age - 1 + math.exp(-age)) / (1 + age) == approx(1.48 / 21.6, rel=1e-12)
