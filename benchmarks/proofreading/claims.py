@@ -206,7 +206,8 @@ def _flat(statements):
 
 
 def _directions(values):
-    """The signs of the changes along a grid that errors cannot explain."""
+    """The signs of the changes along a grid that errors cannot explain. An infinity may be an overflow."""
     value, error = np.broadcast_arrays(*values, _GRID)[:2]
+    value = np.where(np.isinf(value), np.nan, value)
     changes = np.diff(value)
     return np.sign(changes[np.abs(changes) > 10 * (error[1:] + error[:-1]) + 1e-12 * np.abs(value[1:])])

@@ -14,6 +14,7 @@ import pytest
 import sympy
 from latex_checks import compiles_cleanly
 from proofreading import Proofreader
+from proofreading.claims import _directions
 from proofreading.formulas import Formulas, exactly
 from proofreading.plans import PlanReader
 from sympy import Function, Integral, LambertW, exp, oo
@@ -208,6 +209,12 @@ def test_the_proofreader_catches_a_false_step(book):
             assert list(Proofreader(replace(d, steps=tuple(steps)), 1000).mistakes())
     never = Step("It never rises:", sympy.true, claims=(Claim((sympy.Eq(MINIMA, 0),)),))
     assert len(list(Proofreader(replace(d, steps=(*d.steps, never)), 1000).mistakes())) == 1
+
+
+def test_the_proofreader_takes_no_overflow_for_a_turn():
+    overflowing = exactly(np.where(np.arange(161) == 140, np.inf, np.arange(161.0)))
+    with np.errstate(invalid="ignore"):
+        assert set(_directions(overflowing)) == {1}
 
 
 def test_the_proofreader_takes_no_side_of_a_jump_that_rounding_hides():
