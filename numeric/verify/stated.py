@@ -13,7 +13,7 @@ from sympy import Expr
 from ...symbolic.calculus.integrals import Area, outermost, running_age
 from ...symbolic.calculus.piecewise import with_switches
 from ...symbolic.calculus.rounding import UNSHAKEN, is_lopsided
-from ...symbolic.calculus.special import Opaque, Renewal, stabilised, stable
+from ...symbolic.calculus.special import Opaque, Renewal, Special, stabilised, stable
 from ...symbolic.calculus.variables import T
 from ...symbolic.declarations.values import Value
 from ...symbolic.engine.model import Model
@@ -138,8 +138,14 @@ def _distance(value: Any, other: Any) -> Any:
 
 
 def _shaken(expr: Expr) -> Expr:
-    """Each term of each sum moved by its own multiple of the shake, so that cancellation shows."""
+    """Each term of each sum moved by its own multiple of the shake, so that cancellation shows.
+
+    So is each argument of a function, since two far tails, such as exp(−x) and erfc(√x), round apart.
+    """
     amounts = (sympy.Rational(round(1000 * math.sin(k * k)), 997) for k in itertools.count(1))
+
+    def moved(part: Expr) -> Expr:
+        return part * (1 + next(amounts) * _SHAKE)
 
     @cache
     def shake(node: sympy.Basic) -> sympy.Basic:
@@ -147,7 +153,9 @@ def _shaken(expr: Expr) -> Expr:
             return node
         parts = [shake(arg) for arg in node.args]
         if node.is_Add:
-            parts = [part * (1 + next(amounts) * _SHAKE) for part in parts]
+            parts = [moved(part) for part in parts]
+        elif isinstance(node, sympy.Function) and not isinstance(node, Special | sympy.Piecewise):
+            parts = [moved(part) if isinstance(part, Expr) and part.has(T) else part for part in parts]
         return node.func(*parts)
 
     return shake(expr)

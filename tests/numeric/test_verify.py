@@ -295,3 +295,14 @@ def test_a_constraint_bounds_a_count_for_the_proof():
 def test_counts_below_a_named_bound_are_not_tried():
     costs = {"acquisition_cost": 1, "preventive_cost": 1, "failure_cost": 150}
     assert RedundantReplacement(Weibull(2, 10), **costs, needed=3).verify().ok
+
+
+@pytest.mark.parametrize("shape", [1.5, 2.5])
+def test_far_tails_that_round_apart_do_not_refute_the_limit(shape):
+    T = symbols("T", positive=True)
+    length = 0.0181 * (1 - exp(-T / 0.0181))
+    policy = RenewalReward(2.22 + 0.0211 * Gamma(shape, 0.00598).hazard(T), length, T)
+    best = policy.solve()
+    assert best.limit_rate == approx((2.22 + 0.0211 / 0.00598) / 0.0181, 1e-9)
+    assert policy.verify(best).ok
+    assert not policy.verify(replace(best, limit_rate=2.22 / 0.0181)).ok
