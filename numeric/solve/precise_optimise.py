@@ -47,13 +47,14 @@ def minimise_precisely(
         peaked = problem.rules.peaked and not found
 
         age, rate = mp.inf, mp.inf if mp.isnan(limit) else limit
-        tie = mp.mpf(10) ** -digits
+        tie, rises_before = mp.mpf(10) ** -digits, False
         for search in searches:
             root = _root(problem, values, search, peaked, digits, furthest)
             # Floats may have seen a change of sign that is not there. Then the search ends at its edge.
             is_at_the_edge = root and abs(mp.log(root[0]) - search.high) < 1e-9
             if root and root[1] <= rate + (-tie if is_at_the_edge else tie) * abs(root[1]):
                 age, rate = root[0], min(root[1], rate)
+                rises_before = abs(mp.log(age) - search.low) < 1e-9
                 break
             if not root and limit == mp.inf and furthest == LOG_LARGEST:
                 beyond = minimise_precisely(problem, values, digits)
@@ -63,7 +64,7 @@ def minimise_precisely(
                 there = problem.evaluate("cost_rate", "precise", beside, *args)
                 if there + 100 * tie * abs(there) < rate:
                     age, rate = beside, there
-        if initial == -mp.inf or initial + tie * abs(initial) < rate:
+        if initial == -mp.inf or initial + (-tie if rises_before else tie) * abs(initial) < rate:
             age, rate = mp.zero, initial
         _require_settled(problem, found, rate, limit, initial)
         return Optimum(age, rate, limit, bool(found))

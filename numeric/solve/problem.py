@@ -162,8 +162,13 @@ class Problem:
         """The sample less its slope, which may be the dearest part; then C's rounding error, and V."""
         rate = S.Zero if self.model.is_plain else self._cost / self._length
         of_the_terms = 4 * self.accuracy * _magnitude_of_sum(self._cost) / self._length
+        sample = self._sample_expressions._replace(gap_slope=S.Zero)
+        if not (self.model.is_plain or self.model.trend):
+            # The gentle moves may offset each other, and a false sign here would make a root.
+            doubt = Magnitude(sample.gap - shaken(sample.gap, T, hard=True))
+            sample = sample._replace(size=sample.size + doubt / Rounding(1000))
         return [
-            *self._sample_expressions._replace(gap_slope=S.Zero),
+            *sample,
             Magnitude(of_the_terms) + Magnitude(rate - shaken(rate, T, hard=True)),
             self._length,
         ]

@@ -430,3 +430,12 @@ def test_a_running_cost_is_the_limit_where_some_units_never_fail():
 
     best = own(Lifetime.from_survival(0.3 + 0.7 * exp(-((t / 10) ** 3)), t), cost, in_service).solve()
     assert math.inf == best.T and best.cost_rate == approx(0.5, rel=1e-12)
+
+
+@pytest.mark.parametrize("scale", [633, 885])
+def test_rounding_makes_no_root_where_a_rising_cost_rate_starts_level(scale):
+    life = Lifetime.from_density((t / scale) ** 2 * exp(-t / scale) / (2 * scale), t)
+    fixed, extra, gain = symbols("c1 c2 d3", nonnegative=True)
+    policy = RenewalReward(fixed + extra * log(1 + T / 311) * life.cdf(T), 1 + gain * life.sf(T), T)
+    best = policy.subs(c1=2.99, c2=1.17, d3=251).solve()
+    assert best.T == 0 and best.cost_rate == approx(2.99 / 252, 1e-14)
