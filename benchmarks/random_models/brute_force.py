@@ -47,11 +47,19 @@ class BruteForce:
         if age == math.inf:
             return self._limit(1)
         if not self.grid[0] <= age <= self.grid[-1]:
-            raise OutOfReach(f"the age {age} is beyond the brute force's grid")
+            return self._beyond_the_grid(age)
         (rate,), (size,) = self._rates(np.array([float(age)]))
         if math.isnan(rate):
             raise OutOfReach(f"the brute force overflows at the age {age}")
         return Point(age, float(rate), TOLERANCE * float(size) if math.isfinite(rate) else 0.0)
+
+    def _beyond_the_grid(self, age):
+        """C is known there only if it has reached its limit at the grid's edge."""
+        edge, end = (self.grid[0], 0) if age < self.grid[0] else (self.grid[-1], math.inf)
+        limit = self.at(end)
+        if not limit.agrees_with(self.at(edge).rate):
+            raise OutOfReach(f"the age {age} is beyond the brute force's grid")
+        return Point(age, limit.rate, limit.slack)
 
     def readings(self, age):
         """What C may be at this age: one value, or both sides of a jump that rounding blurs."""

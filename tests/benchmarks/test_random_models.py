@@ -95,6 +95,10 @@ def test_the_brute_force_finds_known_optima(truth, age, rate):
     assert truth.lowest.rate == approx(rate, rel=1e-10)
 
 
+def test_an_age_beyond_the_grid_is_judged_where_the_cost_rate_has_settled():
+    assert brute_force(lambda T: 3 * T + T**2, lambda T: T).at(1e-290).rate == approx(3, rel=1e-12)
+
+
 def test_the_brute_force_finds_known_limits():
     late = Integral(LIFE.F, 10)
     lead_time = brute_force(lambda T: 1 + 2 * LIFE.F(T) + 2 * late.window(T, 1), lambda T: 1 + UPTIME(T))
