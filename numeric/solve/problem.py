@@ -11,7 +11,14 @@ import sympy
 from sympy import Add, Expr, S, oo
 
 from ...symbolic.calculus.piecewise import breakpoints
-from ...symbolic.calculus.rounding import IfPositive, Magnitude, Rounding, decimals_moved, shaken
+from ...symbolic.calculus.rounding import (
+    IfPositive,
+    Magnitude,
+    Rounding,
+    decimals_moved,
+    shaken,
+    with_underflow_under_roots,
+)
 from ...symbolic.calculus.special import Least, Opaque, Renewal, stable
 from ...symbolic.calculus.variables import T
 from ...symbolic.engine.limits import Held
@@ -167,11 +174,9 @@ class Problem:
             # The gentle moves may offset each other, and a false sign here would make a root.
             doubt = Magnitude(sample.gap - shaken(sample.gap, T, hard=True))
             sample = sample._replace(size=sample.size + doubt / Rounding(1000))
-        return [
-            *sample,
-            Magnitude(of_the_terms) + Magnitude(rate - shaken(rate, T, hard=True)),
-            self._length,
-        ]
+        moves = (rate - shaken(rate, T, hard=True), rate - with_underflow_under_roots(rate, T))
+        errors = (Magnitude(error) for error in (of_the_terms, *moves) if error != 0)
+        return [*sample, Add(*errors), self._length]
 
     @cached_property
     def _sample_expressions(self) -> Sample:
@@ -468,13 +473,20 @@ def _logarithm(product: Expr) -> Expr:
     return Add(*(power.exp for power in powers), S.Zero if rest == 1 else sympy.log(IfPositive(rest)))
 
 
+def _has_no_minus(expr: Expr) -> bool:
+    """To find the sign of a sum, SymPy may factor polynomials for minutes."""
+    if expr.is_Add or expr.is_Mul:
+        return all(map(_has_no_minus, expr.args))
+    return _has_no_minus(expr.base) if expr.is_Pow else bool(expr.is_nonnegative)
+
+
 def _absolute(term: Expr) -> Expr:
     number, rest = term.as_coeff_Mul()
-    return abs(number) * (rest if rest.is_nonnegative else Magnitude(rest))
+    return abs(number) * (rest if _has_no_minus(rest) else Magnitude(rest))
 
 
 def _magnitude_of_sum(total: Expr) -> Expr:
-    if total.is_nonnegative:
+    if _has_no_minus(total):
         return total
     return Add(*map(_absolute, Add.make_args(total)))
 

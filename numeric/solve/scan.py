@@ -16,6 +16,7 @@ _BESIDE_A_JUMP = 1 + np.array([0, -EPSILON, EPSILON, -16 * EPSILON, 16 * EPSILON
 _BESIDE_A_MINIMUM = 1 + np.array([-1e-9, 1e-9, -1e-4, 1e-4])
 _BEYOND_FLOATS = np.array([0.3, 0.7, 1.2, 2.0, 4.0, 8.0])
 _AUDITS = 8
+_DIFFERENT = 1e-9
 
 TIE = 1e-12
 """Cost rates this close are equal to floats. The earlier minimum is then the lower: C rises after it."""
@@ -77,19 +78,31 @@ def _audited(
         ages, rates = _suspects(problem, args, points, roots, corners, np.fmin(at_jumps.rate, at_the_ends))
         false_at = np.full(count, np.nan)
         for asset in np.flatnonzero(~np.isnan(ages)):
-            if _is_refuted(problem, taken(args, asset), ages[asset], rates[asset]):
-                false_at[asset] = np.log(ages[asset])
+            age, rate = ages[asset], rates[asset]
+            precise = _second_opinion(problem, taken(args, asset), age, rate)
+            if precise > rate + _DIFFERENT * abs(rate):
+                false_at[asset] = np.log(age)
+            elif np.isnan(precise) and age == corners.age[asset] and abs(np.log(age)) > ORDINARY:
+                raise _hidden_near(age)  # So far out, a power of the age may have left the floats.
         if np.isnan(false_at).all():
             return points, roots, corners
-        distance = np.abs(points.at - false_at[points.asset])
-        is_blind = distance <= 0.25 + 0.1 * np.abs(false_at[points.asset])
+        is_blind = _is_near_or_beyond(points.at, false_at[points.asset])
         points = points._replace(
             gap=np.where(is_blind, np.nan, points.gap),
             doubt=np.where(is_blind, np.inf, points.doubt),
             is_refuted=points.is_refuted | is_blind,
         )
-    age = np.exp(np.nanmax(false_at))
-    raise ValueError(f"rounding hides the cost rate near T = {age:.6g}, so the best age may lie there")
+    raise _hidden_near(np.exp(np.nanmax(false_at)))
+
+
+def _hidden_near(age: float) -> ValueError:
+    return ValueError(f"rounding hides the cost rate near T = {age:.6g}, so the best age may lie there")
+
+
+def _is_near_or_beyond(at: Array, false_at: Array) -> Array:
+    """Floats that have underflown or overflown at one log age stay so further out."""
+    is_beyond = (at / false_at > 0.6) & (np.minimum(np.abs(at), np.abs(false_at)) > ORDINARY)
+    return np.asarray(is_beyond | (np.abs(at - false_at) <= 0.25 + 0.1 * np.abs(false_at)))
 
 
 def _suspects(
@@ -115,10 +128,13 @@ def _suspects(
     return ages, np.where(is_stray, seen, rates)
 
 
-def _is_refuted(problem: Problem, args: Sequence[Any], age: float, rate: float) -> bool:
-    """Whether mpmath finds C higher, and on both sides, since the age may be that of a jump."""
-    sides = (age, age * (1 - 1e-12), age * (1 + 1e-12))
-    return all(problem.precise_rate(side, args) > rate + 1e-9 * abs(rate) for side in sides if side < np.inf)
+def _second_opinion(problem: Problem, args: Sequence[Any], age: float, rate: float) -> float:
+    """C by mpmath. It is higher than `rate` only if it is so on both sides, since the age may be a jump."""
+    for side in (age, age * (1 - 1e-12), min(age * (1 + 1e-12), np.finfo(float).max)):
+        precise = problem.precise_rate(side, args)
+        if not precise > rate + _DIFFERENT * abs(rate):
+            break
+    return precise
 
 
 def _lowest_seen(points: Points, count: int) -> Array:

@@ -15,6 +15,7 @@ from .special import Special
 _GENTLE = (1, -2, 3, -1, 2, -3, 4)
 _HARD = tuple(round(500 * math.sin(k * k)) for k in range(1, 102))
 _LONGEST_DENOMINATOR = 10**6
+_UNDERFLOW = sympy.Float(1e-320)
 UNSHAKEN = (sympy.Integral, sympy.Sum, sympy.floor, sympy.ceiling, sympy.Mod)
 
 
@@ -130,6 +131,16 @@ def _has_a_difference(term: Expr, variable: sympy.Symbol) -> bool:
     """Of a constant and something that may round to it."""
     totals = (total for total in term.atoms(sympy.Add) if total.has(variable))
     return any(constant * rest.as_coeff_Mul()[0] < 0 for constant, rest in (x.as_coeff_Add() for x in totals))
+
+
+def with_underflow_under_roots(expr: Expr, variable: sympy.Symbol) -> Expr:
+    """Each root taken of a little more, since it brings back into view what floats have lost."""
+    if expr.is_Atom or expr.is_Relational or isinstance(expr, UNSHAKEN) or not expr.has(variable):
+        return expr
+    parts = [with_underflow_under_roots(arg, variable) for arg in expr.args]
+    if expr.is_Pow and not (expr.exp.is_integer or expr.base.is_Atom) and expr.base.has(variable):
+        parts[0] += _UNDERFLOW
+    return expr if parts == list(expr.args) else expr.func(*parts)
 
 
 def decimals_moved(expr: Expr) -> Expr:

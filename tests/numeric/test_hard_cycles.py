@@ -439,3 +439,30 @@ def test_rounding_makes_no_root_where_a_rising_cost_rate_starts_level(scale):
     policy = RenewalReward(fixed + extra * log(1 + T / 311) * life.cdf(T), 1 + gain * life.sf(T), T)
     best = policy.subs(c1=2.99, c2=1.17, d3=251).solve()
     assert best.T == 0 and best.cost_rate == approx(2.99 / 252, 1e-14)
+
+
+@pytest.mark.parametrize(
+    ("wear", "rate"),
+    [(lambda F, T: sqrt(F), 0.5385018895144554), (lambda F, T: F / T, -0.1465059266473977)],
+    ids=["under a root", "over a power"],
+)
+def test_an_underflow_that_is_magnified_is_no_low_cost(wear, rate):
+    life = Lifetime.from_density(t * exp(-t / 3.93) / 3.93**2, t)
+    best = own(
+        life, lambda life, T: 5 * wear(life.cdf(T), T) - 0.3 * T + T**3 / 50, lambda life, T: T
+    ).solve()
+    assert best.T > 0.5 and best.cost_rate == approx(rate, 1e-12)
+
+
+def test_an_underflow_that_mpmath_cannot_check_is_not_believed():
+    def cost(life, T):
+        return 5 * Integral(sqrt(life.cdf(t)), (t, 0, T)) / T - 0.3 * T + T**3 / 50
+
+    with pytest.raises(ValueError, match="rounding hides the cost rate"):
+        own(Gamma(2, 3.93), cost, lambda life, T: T).solve()
+
+
+def test_a_sum_of_exponentials_is_not_factored_for_its_sign():
+    life = Gamma(2, 6.89)
+    cost = 2.9 * (1 - life.sf(T + 0.933) / life.sf(T)) - 0.281 * (T / 10) ** 2
+    assert RenewalReward(cost, T + 10.1 * log(1 + T / 23.2), T).solve().cost_rate == -math.inf
