@@ -118,9 +118,15 @@ def precise_limit(function: Shaken, direction: int, costly: bool) -> Real:
             return value
         values.append(value)
         if power > 11 and (trend := _runaway(values[-5:], 1e6)) is not None:
-            return trend
+            return _unless_swinging(trend, values)
     trend = _runaway(values[-4:], 1.2)
-    return mp.nan if trend is None else trend
+    return mp.nan if trend is None else _unless_swinging(trend, values)
+
+
+def _unless_swinging(limit: Real, values: Sequence[Real]) -> Real:
+    """Ever wider swings keep one sign for a few rungs by chance."""
+    turns = sum(before * after < 0 for before, after in itertools.pairwise(values))
+    return mp.nan if mp.isinf(limit) and turns > 2 else limit
 
 
 def uncancelled(function: Callable[[], Sequence[Real]], digits: int, most_digits: int) -> Real:

@@ -19,6 +19,7 @@ from .optimum import Infeasible, Optimum, Unsolved
 from .precise_optimise import known_in_floats, minimise_precisely
 from .problem import Outline, Problem
 from .scan import TIE
+from .survey import ORDINARY
 
 _CHUNK = 32_768
 _SCAN_CHUNK = 256
@@ -344,7 +345,7 @@ class _Best:
     def _scan(self, index: Array) -> None:
         problem, limit = self._problem, self.limit[index]
         at_the_ends = np.fmin(self.rates[index], self._initial[index])
-        found = scan.scan(problem, taken(self._args, index), len(index), at_the_ends)
+        found = scan.scan(problem, taken(self._args, index), at_the_ends, np.isnan(limit))
         root_rates = np.where(self._is_idle(index, found), np.nan, found.roots.rate)
         self._offer(index, np.exp(found.roots.at), root_rates, wins_ties=True)
         at_a_root = self.rates[index] == root_rates
@@ -356,6 +357,7 @@ class _Best:
         self.open[index] |= found.lowest_seen + 1e3 * self._tie * np.abs(found.lowest_seen) < best
         falling = ~np.isnan(found.last_falling)
         self.open[index] |= np.isnan(limit) & falling & (found.still_falling | (found.lowest_seen <= best))
+        self.open[index] |= np.isnan(limit) & (found.roots.at > ORDINARY) & (best == found.roots.rate)
         vanishes = index[(self.ages[index] == np.inf) & (limit == 0)]
         if len(vanishes) and not problem.model.is_plain:
             # A cost that ends below 0 makes some finite age cheaper than a limit of 0.

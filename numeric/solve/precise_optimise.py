@@ -13,6 +13,7 @@ from ..arithmetic.precise import MAX_DIGITS, PrecisionUnavailable, Real, mp, num
 from . import limits, newton, scan
 from .optimum import Infeasible, Optimum, Unsolved
 from .problem import Problem
+from .survey import ORDINARY
 
 _GUARD = 10
 _MOST_WORKING_DIGITS = 4 * MAX_DIGITS
@@ -97,7 +98,9 @@ def _require_settled(
                 f"the cost rate is still falling at T = {np.exp(last_falling):.3g}, and its limit as T → ∞ "
                 "cannot be established"
             )
-        if lowest + margin < rate and (mp.isnan(initial) or mp.isnan(limit)):
+        # Wells may go on deepening past the last that floats reach.
+        is_last_well = mp.isnan(limit) and found.roots.at[0] > ORDINARY and found.roots.rate[0] <= lowest
+        if is_last_well or (lowest + margin < rate and (mp.isnan(initial) or mp.isnan(limit))):
             end = "0" if mp.isnan(initial) else "∞"
             raise Unsolved(
                 f"the cost rate is lowest towards T = {end}, where its limit cannot be established"
@@ -143,7 +146,7 @@ def _along_the_trend(
 
 def _scanned(problem: Problem, args: list[Real], limit: Real, initial: Real) -> scan.Scan:
     at_the_ends = np.fmin(np.fmin(float(limit), float(initial)), [np.inf])
-    return scan.scan(problem, [np.float64(arg) for arg in args], 1, at_the_ends)
+    return scan.scan(problem, [np.float64(arg) for arg in args], at_the_ends, np.isnan([float(limit)]))
 
 
 def _around(problem: Problem, args: list[Real], found: scan.Scan, limit: Real) -> list[newton.Search]:

@@ -303,13 +303,22 @@ class Problem:
         open_ = np.flatnonzero(np.isnan(values))
         if len(open_) and self._is_costly(name) and len(terms := self._terms(name)) > 1:
             # Floats may settle the integrals, and leave to mpmath only the terms that it finds cheap.
-            values[open_] = limits.total([self.at_end(term, end, taken(args, open_)) for term in terms])
+            values[open_] = self._term_by_term(terms, end, taken(args, open_))
         for index in np.flatnonzero(np.isnan(values)) if self.is_precise else ():
             with working_digits(16):
                 values[index] = self._walk_precisely(
                     name, end, [number(float(a)) for a in taken(args, index)]
                 )
         return values
+
+    def _term_by_term(self, terms: Sequence[Expr], end: float, args: Sequence[Any]) -> Array:
+        """Terms that go to ∞ and to −∞ are walked together, without those that have a finite limit."""
+        found = {term: self.at_end(term, end, args) for term in terms}
+        unbounded = [term for term, limit in found.items() if not np.isfinite(limit).all()]
+        if np.isnan(sum(found.values())).any() and 1 < len(unbounded) < len(terms):
+            found = {term: limit for term, limit in found.items() if term not in unbounded}
+            return limits.total([*found.values(), self.at_end(Add(*unbounded), end, args)])
+        return limits.total(list(found.values()))
 
     def _settles(self, end: float, args: Sequence[Real]) -> bool:
         """Whether floats show the limit of C itself."""

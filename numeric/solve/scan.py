@@ -14,7 +14,8 @@ from .survey import ORDINARY, Points, horizon, refined, surveyed
 
 _BESIDE_A_JUMP = 1 + np.array([0, -EPSILON, EPSILON, -16 * EPSILON, 16 * EPSILON, -1e-12, 1e-12])
 _BESIDE_A_MINIMUM = 1 + np.array([-1e-9, 1e-9, -1e-4, 1e-4])
-_BEYOND_FLOATS = np.array([0.3, 0.7, 1.2, 2.0, 4.0, 8.0])
+_BEYOND_FLOATS = (0.3, 0.7, 1.2, 2.0, 4.0, 8.0)
+_EXPLODED = 1e100
 _AUDITS = 8
 _DIFFERENT = 1e-9
 
@@ -50,8 +51,9 @@ class Scan(NamedTuple):
     """C was falling there by enough to matter."""
 
 
-def scan(problem: Problem, args: Sequence[Any], count: int, at_the_ends: Array) -> Scan:
-    """`at_the_ends` is the lower of C(0) and C(∞)."""
+def scan(problem: Problem, args: Sequence[Any], at_the_ends: Array, has_no_limit: Array) -> Scan:
+    """`at_the_ends` is the lower of C(0) and C(∞). An asset `has_no_limit` if the latter is unknown."""
+    count = len(at_the_ends)
     points = refined(problem, args, surveyed(problem, args, at_the_ends), count)
     points, roots, corners = _audited(problem, args, points, at_the_ends)
     last = points.signed
@@ -59,7 +61,7 @@ def scan(problem: Problem, args: Sequence[Any], count: int, at_the_ends: Array) 
     return Scan(
         roots,
         corners,
-        np.fmin(_lowest_seen(points, count), _lowest_beyond_floats(problem, args, points, count)),
+        np.fmin(_lowest_seen(points, count), _lowest_beyond_floats(problem, args, points, has_no_limit)),
         last_falling=_per_asset(count, last.asset, np.where(last.gap < 0, last.at, np.nan)),
         still_falling=_per_asset(count, last.asset, last.gap < -1e-6 * np.abs(last.cost), False),
     )
@@ -143,20 +145,28 @@ def _lowest_seen(points: Points, count: int) -> Array:
     return lowest
 
 
-def _lowest_beyond_floats(problem: Problem, args: Sequence[Any], points: Points, count: int) -> Array:
-    """Where floats give out at an ordinary age while C still falls, the least that mpmath sees further on."""
-    lowest = np.full(count, np.inf)
+def _lowest_beyond_floats(
+    problem: Problem, args: Sequence[Any], points: Points, has_no_limit: Array
+) -> Array:
+    """The least that mpmath sees past an ordinary age at which floats give out.
+
+    It looks where C still falls, where no limit vouches for what comes later, and wherever looking is cheap.
+    """
+    lowest = np.full(len(has_no_limit), np.inf)
     if problem.model.is_plain or not problem.is_precise:
         return lowest
-    sound = points.pick(points.doubt <= 1e-3 * np.abs(points.rate))
+    has_overflown = np.isinf(points.rate) & (problem.model.barrier == 0)
+    sound = points.pick((points.doubt <= 1e-3 * np.abs(points.rate)) & ~has_overflown)
     for direction in (-1, 1):
         outward = sound.pick(slice(None, None, direction))
         for last in np.flatnonzero(np.diff(outward.asset, append=-1)):
             edge, before = outward.pick(last), outward.pick(last - 1)
             is_falling = before.rate - edge.rate > before.doubt + edge.doubt + 1e-10 * abs(edge.rate)
-            if not (is_falling and before.asset == edge.asset and abs(edge.at) < ORDINARY):
-                continue
-            for age in np.exp(edge.at + direction * _BEYOND_FLOATS):
+            steps: Sequence[float] = _BEYOND_FLOATS if is_falling and before.asset == edge.asset else ()
+            is_cut_short = problem.is_explicit and abs(edge.rate) < _EXPLODED
+            if direction > 0 and (has_no_limit[edge.asset] or is_cut_short):
+                steps = (*_BEYOND_FLOATS, 12.0, 16.0, 32.0)
+            for age in np.exp(edge.at + direction * np.array(steps)) if abs(edge.at) < ORDINARY else ():
                 rate = problem.precise_rate(age, taken(args, edge.asset))
                 if np.isnan(rate):
                     break

@@ -6,7 +6,7 @@ from dataclasses import replace
 import mpmath
 import pytest
 from own_cycles import in_service, own
-from sympy import Integral, Limit, Min, Piecewise, Symbol, erfc, exp, log, oo, pi, sqrt, symbols
+from sympy import Integral, Limit, Min, Piecewise, Symbol, cos, erfc, exp, log, oo, pi, sin, sqrt, symbols
 from tolerance import approx
 
 from tstar import (
@@ -466,3 +466,26 @@ def test_a_sum_of_exponentials_is_not_factored_for_its_sign():
     life = Gamma(2, 6.89)
     cost = 2.9 * (1 - life.sf(T + 0.933) / life.sf(T)) - 0.281 * (T / 10) ** 2
     assert RenewalReward(cost, T + 10.1 * log(1 + T / 23.2), T).solve().cost_rate == -math.inf
+
+
+def test_a_gain_that_takes_over_beyond_the_floats_is_found():
+    life = Mixture([Weibull(0.8, 0.228), Weibull(2, 0.287)], [0.5, 0.5])
+    late = Integral(life.cdf(T + t), (t, 0, 0.706))
+    cost = 2.46 + 1.21 * life.cumulative_hazard(T) + 7.37 * late - 0.39 * T
+    assert RenewalReward(cost, 1, T).solve().cost_rate == -math.inf
+
+
+@pytest.mark.parametrize(
+    "gain",
+    [-T * sin(log(T)) / 10**5 * (1 - exp(-T / 10**8)), T / 10**4 - T**2 / 10**15],
+    ids=["with no limit", "with a limit"],
+)
+def test_a_dip_beyond_the_floats_is_not_passed_over(gain):
+    cost = 1 / T - log(exp(-sqrt(T)) + exp(-T)) - gain
+    with pytest.raises(ValueError, match="cannot be settled"):
+        RenewalReward(cost, 1, T).solve()
+
+
+def test_wells_that_deepen_for_ever_have_no_best():
+    with pytest.raises(ValueError, match="lowest towards T = ∞"):
+        RenewalReward(1 / T + T * cos(log(T)), 1, T).solve()
