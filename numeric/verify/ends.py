@@ -23,9 +23,9 @@ def limit(
 
     Far integrals are dear in mpmath, so the work stops once it has established a limit that `is_expected`.
     """
-    known = [centre + direction * spread for centre, spread in curve.scales]
+    known = [centre + direction * spread for centre, spread in curve.scales] or [0.0]
     known += [math.log(age) for age in curve.special_ages]
-    start = direction * max([direction * log_age for log_age in known], default=0.0)
+    start = direction * max(direction * log_age for log_age in known)
     rough = _trend(_float_rungs(curve, start, direction), is_last=True)
     is_settled = curve.nesting > 0 and is_expected(rough)
     if not (curve.precise and curve.precise_at_ends) or (is_settled and floats_suffice):
@@ -132,4 +132,8 @@ def _trend(rungs: Sequence[Reading], is_last: bool) -> Reading:
 
 def _runs_away(values: Sequence[Real], pace: float) -> bool:
     steps = [later - earlier for earlier, later in pairwise(values)]
-    return all(before > 0 and after >= pace * before for before, after in pairwise(steps))
+    if not all(before > 0 and after >= pace * before for before, after in pairwise(steps)):
+        return False
+    # Steps that grew a millionfold and then fortyfold may be levelling off.
+    growths = [after / before for before, after in pairwise(steps[-3:])]
+    return not any(earlier > 100 and later**2 < earlier for earlier, later in pairwise(growths))

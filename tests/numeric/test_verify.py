@@ -35,7 +35,10 @@ from tstar import (
     Weibull,
     from_scipy,
 )
+from tstar.numeric.arithmetic.precise import mp
+from tstar.numeric.verify import ends
 from tstar.numeric.verify.age import Claim, check_age
+from tstar.numeric.verify.checks import Reading
 from tstar.numeric.verify.count import check_count
 from tstar.numeric.verify.curve import Curve, Cycle
 
@@ -306,3 +309,10 @@ def test_far_tails_that_round_apart_do_not_refute_the_limit(shape):
     assert best.limit_rate == approx((2.22 + 0.0211 / 0.00598) / 0.0181, 1e-9)
     assert policy.verify(best).ok
     assert not policy.verify(replace(best, limit_rate=2.22 / 0.0181)).ok
+
+
+def test_a_fall_that_is_levelling_off_is_not_taken_to_end_at_zero():
+    falling = [Reading(mp.mpf(rate)) for rate in (4e9, 1.3e6, 0.15, 0.0035)]
+    assert ends._trend(falling, is_last=True).value != 0
+    like_a_power = [Reading(mp.exp(-(2**k))) for k in range(1, 5)]
+    assert ends._trend(like_a_power, is_last=True).value == 0
