@@ -17,6 +17,7 @@ from ...symbolic.calculus.special import Opaque, Renewal, Special, stabilised, s
 from ...symbolic.calculus.variables import T
 from ...symbolic.declarations.values import Value
 from ...symbolic.engine.model import Model
+from ...symbolic.laws.complements import with_tails_factored
 from ...symbolic.laws.life import Landmark
 from ...symbolic.laws.named import RestrictedMean
 from ...symbolic.laws.windows import with_exposures
@@ -125,7 +126,7 @@ def defined(model: Model, expr: Expr) -> Expr:
         s = running_age()
         return model.stated_by(mean, lambda at: Area(model.law(mean.label)._sf(s), (s, 0, at)))
 
-    expr = stabilised(with_exposures(expr))
+    expr = stabilised(with_exposures(with_tails_factored(expr)))
     expr = expr.replace(lambda node: isinstance(node, RestrictedMean), by_quadrature)
     return stable(model.unfolded(expr)).replace(sympy.Derivative, lambda of, *by: of.diff(*by))
 

@@ -19,6 +19,7 @@ from tstar import (
     GroupReplacement,
     IndividualReplacement,
     LifeData,
+    Lifetime,
     LogLinear,
     Lognormal,
     MinimalRepair,
@@ -316,3 +317,15 @@ def test_a_fall_that_is_levelling_off_is_not_taken_to_end_at_zero():
     assert ends._trend(falling, is_last=True).value != 0
     like_a_power = [Reading(mp.exp(-(2**k))) for k in range(1, 5)]
     assert ends._trend(like_a_power, is_last=True).value == 0
+
+
+def test_a_heavy_tail_stated_as_one_minus_f_squared_keeps_its_area():
+    t = symbols("t", positive=True)
+    life = Lifetime.from_survival(1 / (1 + t**1.5), t)
+    policy = own(
+        life, lambda life, T: 3 + life.cdf(T), lambda life, T: Integral(1 - life.cdf(t) ** 2, (t, 0, T))
+    )
+    best = policy.solve()
+    # The integrals of R and R² are 4π/√27 and a third of that.
+    assert best.cost_rate == approx(4 / (5 / 3 * 4 * math.pi / 27**0.5), 1e-10)
+    assert policy.verify(best).ok
