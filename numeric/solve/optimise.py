@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..integrate.quadrature import taken
 from ..integrate.renewal_fleet import shared_renewals
 from . import limits, newton, scan
 from .optimum import Infeasible, Optimum, Unsolved
-from .precise_optimise import known_in_floats, minimise_precisely
+from .precise_optimise import known_in_floats, minimise_precisely, sharpened
 from .problem import Outline, Problem
 from .scan import TIE
 from .survey import ORDINARY
@@ -27,6 +28,7 @@ _SMALLEST_SHARED = 1024
 _FIRST_STRIDE = 1e-4
 """A search that starts on the root itself has no secant to bear its slope out."""
 _RESCUE_EVALUATIONS = 150_000
+_SHARPENING_EVALUATIONS = 40_000
 _NEARLY_UNDERFLOWN = 1e-250
 _WORKERS = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
@@ -336,11 +338,17 @@ class _Best:
         sample = newton.Sample(*problem.function("sample", "array")(ages, *args))
         # An overflow turns the sign of the gap without its passing through 0, and an underflow may do either.
         is_smooth = (np.abs(sample.gap) < 1e-4 * sample.size) & (sample.size > _NEARLY_UNDERFLOWN)
-        jumps = problem.jumps(taken(self._args, index[:, None]))
-        is_at_a_jump = (np.abs(jumps / ages[:, None] - 1) < 1e-9).any(axis=1)
-        is_false = ~(roots.doubtful | is_smooth | is_at_a_jump)
+        is_false = ~(roots.doubtful | is_smooth | problem.is_a_known_jump(ages, args))
         is_dear = roots.doubtful & (not problem.is_explicit and not problem.model.is_plain)
         return np.asarray(is_level & (is_false | is_dear))
+
+    def _sharpen(self, index: Array) -> None:
+        """Values alone fix a flat minimum to half their digits. mpmath has the slope that floats lost."""
+        problem = self._problem
+        if len(index) and problem.is_precise:
+            for asset in index[~problem.is_a_known_jump(self.ages[index], taken(self._args, index))]:
+                with suppress(ValueError), allowance(_SHARPENING_EVALUATIONS):
+                    self.ages[asset] = sharpened(problem, taken(self._args, asset), self.ages[asset])
 
     def _scan(self, index: Array) -> None:
         problem, limit = self._problem, self.limit[index]
@@ -350,6 +358,7 @@ class _Best:
         self._offer(index, np.exp(found.roots.at), root_rates, wins_ties=True)
         at_a_root = self.rates[index] == root_rates
         self._offer(index, found.corners.age, found.corners.rate, wins_ties=False)
+        self._sharpen(index[self.ages[index] == found.corners.age])
 
         best = np.fmin(self.rates[index], self._initial[index])
         self.open[index] |= found.roots.doubtful & at_a_root & (best == found.roots.rate)

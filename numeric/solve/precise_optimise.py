@@ -18,6 +18,8 @@ from .survey import ORDINARY
 _GUARD = 10
 _MOST_WORKING_DIGITS = 4 * MAX_DIGITS
 _FURTHEST = 1e30
+_BLUR = 1e-4
+"""In log age, the most by which a minimum that was placed by its values may be off."""
 
 
 def known_in_floats(problem: Problem) -> str:
@@ -69,6 +71,19 @@ def minimise_precisely(
             age, rate = mp.zero, initial
         _require_settled(problem, found, rate, limit, initial)
         return Optimum(age, rate, limit, bool(found))
+
+
+def sharpened(problem: Problem, values: Sequence[float], age: float) -> float:
+    """The root of the slope beside a minimum that was placed by values; or that age, if there is none."""
+    with working_digits(12 + _GUARD):
+        search = _beside(age, mp.one)
+        root = _root(problem, [float(value) for value in values], search, False, 12, LOG_LARGEST)
+        return float(root[0]) if root and abs(mp.log(root[0]) - search.at) < _BLUR / 2 else age
+
+
+def _beside(age: float, offset: Real) -> newton.Search:
+    at = mp.log(age)
+    return newton.Search(at, at - _BLUR, at + _BLUR, offset, -mp.one, mp.one)
 
 
 def _rate_at(problem: Problem, args: list[Real], end: float, floats_suffice: bool) -> Real:
@@ -153,6 +168,12 @@ def _around(problem: Problem, args: list[Real], found: scan.Scan, limit: Real) -
     """Where a scan says that a root may be the minimum, best first."""
     root, offset = scan.Roots(*(column[0] for column in found.roots)), _offset(problem, args)
     searches = []
+    ages, (rate,) = found.corners
+    if (
+        rate < np.fmin(root.rate, np.inf)
+        and not problem.is_a_known_jump(ages, list(map(np.float64, args)))[0]
+    ):
+        searches.append(_beside(ages[0], offset))
     if not np.isnan(root.low) and not found.corners.rate[0] < root.rate - 1e-6 * abs(root.rate):
         at = (root.low + root.high) / 2 if root.doubtful else root.at
         searches.append(

@@ -243,6 +243,11 @@ class Problem:
             at_a_known_jump = np.any(np.abs(self.jumps(columns) / age - 1) < 1e-9)
             return bool(at_a_known_jump or np.any(np.abs(sample.gap) > 1e-4 * sample.size))
 
+    def is_a_known_jump(self, ages: Array, args: Sequence[Any]) -> Array:
+        """For one age of each asset."""
+        jumps = self.jumps(taken(args, np.arange(len(ages))[:, None]))
+        return np.asarray((np.abs(jumps / ages[:, None] - 1) < 1e-9).any(axis=1))
+
     def jumps(self, args: Sequence[Any]) -> Array:
         """The ages at which the cycle changes its formula, with a row for each asset, padded with nan."""
         found = self.switches.in_floats(args)

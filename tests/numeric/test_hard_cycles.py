@@ -489,3 +489,16 @@ def test_a_dip_beyond_the_floats_is_not_passed_over(gain):
 def test_wells_that_deepen_for_ever_have_no_best():
     with pytest.raises(ValueError, match="lowest towards T = ∞"):
         RenewalReward(1 / T + T * cos(log(T)), 1, T).solve()
+
+
+def test_a_minimum_whose_slope_overflows_in_floats_keeps_its_digits():
+    life = Mixture([Weibull(4, 0.131), Weibull(1.5, 2)], [0.25, 0.75])
+    policy = own(life, lambda life, T: 3 + life.hazard(T), lambda life, T: 1 - exp(-T / 10))
+
+    def rate(age):  # The first kind has long died out, which leaves the hazard of the second.
+        return (3 + 0.75 * mpmath.sqrt(age / 2)) / -mpmath.expm1(-age / 10)
+
+    with mpmath.workdps(30):
+        best = float(mpmath.findroot(lambda age: mpmath.diff(rate, age), 25))
+    in_floats, precise = policy.solve().T, float(policy.solve(digits=18).T)
+    assert in_floats == approx(best, 1e-11) and precise == approx(best, 1e-14)
