@@ -7,11 +7,9 @@ exception. Unlike a signal, that works on Windows and off the main thread.
 import ctypes
 import math
 import os
-import sys
 import threading
 import time
 import traceback
-import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -75,19 +73,10 @@ class _Watcher:
                 expired = [limit for limit in self._limits if limit.deadline < time.monotonic()]
                 outermost = {limit.thread: limit for limit in reversed(expired)}
                 for limit in outermost.values():
-                    if _is_finalising(limit.thread):
-                        continue
                     limit.deadline = time.monotonic() + 1  # Again, if a bare `except` swallows it.
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(
                         ctypes.c_ulong(limit.thread), ctypes.py_object(limit.stop)
                     )
-
-
-def _is_finalising(thread: int) -> bool:
-    """Python would print an exception raised in a finaliser, and go on."""
-    frame = sys._current_frames().get(thread)
-    stack = traceback.walk_stack(frame) if frame else ()
-    return any(caller.f_code is weakref.finalize.__call__.__code__ for caller, _ in stack)
 
 
 _watcher = _Watcher()

@@ -7,7 +7,6 @@ import re
 import shutil
 import threading
 import time
-import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -154,19 +153,6 @@ def test_the_time_limit_lets_our_own_faults_and_ctrl_c_through():
         with pytest.raises(KeyboardInterrupt):
             budget.attempt(interrupted)
     assert budget.attempt(lambda: sympy.solve(t + sympy.cos(t), t)) is None
-
-
-def test_the_time_limit_waits_for_a_finaliser():
-    finished = []
-
-    def work():
-        weakref.finalize(Exception, lambda: finished.append(any(time.sleep(0.01) for _ in range(30))))()
-        while True:
-            time.sleep(0.01)
-
-    with pytest.raises(budget.OutOfTime):
-        budget.within(0.05, work)
-    assert finished
 
 
 def test_a_copy_keeps_its_equations(book):
