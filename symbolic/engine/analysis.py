@@ -134,9 +134,10 @@ class Analysis:
         if found is None or found.has(*unusable):
             return None
         found = self._on_branch(found, points)
-        agreements = [
-            _agree(self.oracle.value(found, p), self.oracle.limit(name, p)) for p in points[:_FEW_POINTS]
-        ]
+        values = [(self.oracle.value(found, p), self.oracle.limit(name, p)) for p in points[:_FEW_POINTS]]
+        if found.has(sympy.Integral) and all(abs(value) == math.inf for value, _ in values):
+            return None  # A divergent integral would pass for a number.
+        agreements = [_agree(*pair) for pair in values]
         return found if True in agreements and False not in agreements else None
 
     def _limit_of_parts(self, name: str, when: sympy.Basic) -> Expr | None:

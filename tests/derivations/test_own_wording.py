@@ -95,3 +95,10 @@ def test_a_density_in_decimals_gives_formulas_that_floats_can_evaluate():
     age = lambdify([planned, extra], root, "scipy")(1.48, 21.6).real / scale
     # For this law, h·∫R − F is (x − 1 + exp(−x))/(1 + x) at x = T/scale.
     assert (age - 1 + math.exp(-age)) / (1 + age) == approx(1.48 / 21.6, rel=1e-12)
+
+
+def test_an_infinite_limit_is_not_given_as_a_divergent_integral():
+    def cost(life, T):
+        return 1 + Integral(t * life.cdf(t), (t, 0, T))
+
+    assert own(Weibull(2, 3), cost, in_service).derive().limit_rate == oo
