@@ -98,7 +98,5 @@ def test_a_density_in_decimals_gives_formulas_that_floats_can_evaluate():
 
 
 def test_an_infinite_limit_is_not_given_as_a_divergent_integral():
-    def cost(life, T):
-        return 1 + Integral(t * life.cdf(t), (t, 0, T))
-
-    assert own(Weibull(2, 3), cost, in_service).derive().limit_rate == oo
+    cost = 1 + Integral(t * (1 - exp(-(t**3))), (t, 0, T))
+    assert RenewalReward(cost, 1 - exp(-T), T).derive().limit_rate == oo
