@@ -101,7 +101,10 @@ class Formulas:
         if expr.is_Pow:
             base, exponent = arguments
             may_be_a_pole = (exponent.value < 0) & (base.error > 0.1 * np.abs(base.value))
-            return applied(np.power, Rough(np.where(may_be_a_pole, np.nan, base.value), base.error), exponent)
+            # The reciprocal of a tail may overflow where its product with the next factor does not.
+            overflows = (exponent.value < 0) & (base.value != 0) & np.isinf(base.value**exponent.value)
+            known = np.where(may_be_a_pole | overflows, np.nan, base.value)
+            return applied(np.power, Rough(known, base.error), exponent)
         return applied(_numerical(expr.func, len(arguments)), *arguments)
 
     def call(self, name, *arguments):

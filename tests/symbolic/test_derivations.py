@@ -217,6 +217,12 @@ def test_the_proofreader_takes_no_overflow_for_a_turn():
         assert set(_directions(overflowing)) == {1}
 
 
+def test_the_proofreader_takes_no_overflowing_reciprocal_for_infinite():
+    age = sympy.Symbol("T")
+    with np.errstate(all="ignore"):
+        assert np.isnan(Formulas(1).value(age**-2, {"T": exactly(1e-190)}).value)
+
+
 def test_the_proofreader_takes_no_side_of_a_jump_that_rounding_hides():
     age = sympy.Symbol("T")
     formulas, at_the_root = Formulas(1), {"T": exactly(1 + 2**-52)}
