@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr
 
+from .budget import gave_up
+
 
 @dataclass(frozen=True)
 class Trend:
@@ -94,9 +96,14 @@ def trend_of(expr: Expr, age: sympy.Symbol) -> Trend | None:
 def _sign(expr: Expr, age: sympy.Symbol) -> Expr | None:
     """A constant with the sign that `expr` has at every age, if that is plain to see."""
     constant, varying = sympy.factor_terms(expr).as_independent(age, as_Add=False)
-    if constant == 0 or varying.is_positive:
-        return constant
-    return -constant if varying.is_negative else None
+    try:
+        if constant == 0 or varying.is_positive:
+            return constant
+        return -constant if varying.is_negative else None
+    except ValueError as error:  # SymPy's cache of prime factors can fail on a long fraction.
+        if not gave_up(error):
+            raise
+        return None
 
 
 def _without_positive_factors(expr: Expr) -> Expr:

@@ -502,3 +502,11 @@ def test_a_minimum_whose_slope_overflows_in_floats_keeps_its_digits():
         best = float(mpmath.findroot(lambda age: mpmath.diff(rate, age), 25))
     in_floats, precise = policy.solve().T, float(policy.solve(digits=18).T)
     assert in_floats == approx(best, 1e-11) and precise == approx(best, 1e-14)
+
+
+def test_a_sign_that_sympy_fails_to_find_is_left_open():
+    def cost(life, T):
+        return 1.03 + 4.94 * life.cdf(T) + 1.92 * log(1 + T / 6.72)
+
+    best = own(Gamma(0.6, 15.3), cost, lambda life, T: 1.367).solve()
+    assert best.T == 0 and best.cost_rate == approx(1.03 / 1.367, 1e-14)
