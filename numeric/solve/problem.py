@@ -240,7 +240,7 @@ class Problem:
         with np.errstate(all="ignore"):
             columns = [np.float64(arg) for arg in args]
             sample = Sample(*self.function("sample", "array")(age * (1 + np.array([-1e-9, 1e-9])), *columns))
-            at_a_known_jump = np.any(np.abs(self.jumps(columns) / age - 1) < 1e-9)
+            (at_a_known_jump,) = self.is_a_known_jump(np.array([age], float), columns)
             return bool(at_a_known_jump or np.any(np.abs(sample.gap) > 1e-4 * sample.size))
 
     def is_a_known_jump(self, ages: Array, args: Sequence[Any]) -> Array:

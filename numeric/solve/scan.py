@@ -14,7 +14,8 @@ from .survey import ORDINARY, Points, horizon, refined, surveyed
 
 _BESIDE_A_JUMP = 1 + np.array([0, -EPSILON, EPSILON, -16 * EPSILON, 16 * EPSILON, -1e-12, 1e-12])
 _BESIDE_A_MINIMUM = 1 + np.array([-1e-9, 1e-9, -1e-4, 1e-4])
-_BEYOND_FLOATS = (0.3, 0.7, 1.2, 2.0, 4.0, 8.0)
+_BEYOND_FLOATS = np.array([0.3, 0.7, 1.2, 2.0, 4.0, 8.0])
+_FAR_BEYOND_FLOATS = np.array([*_BEYOND_FLOATS, 12.0, 16.0, 32.0])
 _EXPLODED = 1e100
 _AUDITS = 8
 _DIFFERENT = 1e-9
@@ -162,11 +163,13 @@ def _lowest_beyond_floats(
         for last in np.flatnonzero(np.diff(outward.asset, append=-1)):
             edge, before = outward.pick(last), outward.pick(last - 1)
             is_falling = before.rate - edge.rate > before.doubt + edge.doubt + 1e-10 * abs(edge.rate)
-            steps: Sequence[float] = _BEYOND_FLOATS if is_falling and before.asset == edge.asset else ()
+            is_falling = is_falling and before.asset == edge.asset
             is_cut_short = problem.is_explicit and abs(edge.rate) < _EXPLODED
-            if direction > 0 and (has_no_limit[edge.asset] or is_cut_short):
-                steps = (*_BEYOND_FLOATS, 12.0, 16.0, 32.0)
-            for age in np.exp(edge.at + direction * np.array(steps)) if abs(edge.at) < ORDINARY else ():
+            looks_far = direction > 0 and (has_no_limit[edge.asset] or is_cut_short)
+            if not ((is_falling or looks_far) and abs(edge.at) < ORDINARY):
+                continue
+            steps = _FAR_BEYOND_FLOATS if looks_far else _BEYOND_FLOATS
+            for age in np.exp(edge.at + direction * steps):
                 rate = problem.precise_rate(age, taken(args, edge.asset))
                 if np.isnan(rate):
                     break

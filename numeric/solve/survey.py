@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...symbolic.calculus.rounding import UNDERFLOW
 from ..arithmetic.floats import LOG_LARGEST, LOG_SMALLEST, Array
 from ..compile.functions import edge_finder
 from ..compile.renewal import law_behind
@@ -18,8 +19,6 @@ _FAR = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0, 1500
 _EVERYWHERE = np.arange(-40.0, 40.0, 0.2)
 ORDINARY = 60
 """The log age up to which mpmath is asked about what floats cannot compute."""
-_UNDERFLOW = 1e-320
-"""The error of a cost that is too small for floats."""
 _REFINEMENTS = 45
 _STRIDE = 6
 _FEWEST_BOUNDED = 8
@@ -108,7 +107,7 @@ def _sampled(problem: Problem, args: Sequence[Any], asset: Array, at: Array) -> 
     certain = (np.abs(sample.gap) > noise) | np.isinf(sample.gap)
     certain &= np.isfinite(sample.cost) | ((sample.cost > 0) & (sample.gap > 0))
     rate = sample.cost / sample.length
-    doubt = np.fmax(np.where(np.isfinite(rate), rounding, 0.0), _UNDERFLOW / sample.length)
+    doubt = np.fmax(np.where(np.isfinite(rate), rounding, 0.0), UNDERFLOW / sample.length)
     rate = np.where(np.isinf(length) | (sample.cost == -np.inf), np.nan, rate)
     gap = np.where(certain & ~np.isnan(rate), sample.gap, np.nan)
     return Points(

@@ -15,7 +15,8 @@ from .special import Special
 _GENTLE = (1, -2, 3, -1, 2, -3, 4)
 _HARD = tuple(round(500 * math.sin(k * k)) for k in range(1, 102))
 _LONGEST_DENOMINATOR = 10**6
-_UNDERFLOW = sympy.Float(1e-320)
+UNDERFLOW = 1e-320
+"""The error of a value that is too small for floats."""
 UNSHAKEN = (sympy.Integral, sympy.Sum, sympy.floor, sympy.ceiling, sympy.Mod)
 
 
@@ -139,7 +140,7 @@ def with_underflow_under_roots(expr: Expr, variable: sympy.Symbol) -> Expr:
         return expr
     parts = [with_underflow_under_roots(arg, variable) for arg in expr.args]
     if expr.is_Pow and not (expr.exp.is_integer or expr.base.is_Atom) and expr.base.has(variable):
-        parts[0] += _UNDERFLOW
+        parts[0] += UNDERFLOW
     return expr if parts == list(expr.args) else expr.func(*parts)
 
 
