@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numeric.arithmetic.floats import Array
 from .numbers import cleaned, is_missing
-from .status import CENSORED, END, FAILED, LETTER_S, NO, code_of, tells_of_survival
+from .status import CENSORED, END, FAILED, LETTER_S, NO, code_of, tells_of_removal, tells_of_survival
 
 _MOST_LISTED = 8
 
@@ -63,7 +63,8 @@ def _is_suspension(name: str) -> bool:
 def kinds_of_modes(column: LabelColumn, must_be_clear: bool) -> Array:
     """With no status beside it, a mode is a failure unless it is a word for a suspension."""
     for name, row in zip(column.names, column.first_rows, strict=True):
-        is_doubtful = is_missing(name) or code_of(name) in (CENSORED, LETTER_S, NO) or tells_of_survival(name)
+        may_be_sound = tells_of_survival(name) or tells_of_removal(name)
+        is_doubtful = is_missing(name) or code_of(name) in (CENSORED, LETTER_S, NO) or may_be_sound
         if must_be_clear and is_doubtful and not _is_suspension(name):
             raise ValueError(
                 f"row {row}, {column.label}: {repr(name) if name else 'a blank'} may be a suspension "

@@ -54,9 +54,12 @@ _EVERYDAY = {
 """These are statuses only in a column of statuses: a column of sides also says left and right."""
 _ABOUT_SURVIVAL = re.compile(
     r"censored|suspended|surviv(ed|or)|still\W*(running|working|alive|ok|good|in\W*(use|service))"
-    r"|\bno(t)?\W*fail|end\W*of\W*(test|study|obs)|^\W*(prevent(at)?ive|planned|scheduled)\b"
-    r"|\bno\W*(fault|defect)|^\W*(decommission|retired|sold\b|upgrad|obsole|relocat|transferred)",
+    r"|\bno(t)?\W*fail|end\W*of\W*(test|study|obs)|^\W*(prevent(at)?ive|planned|scheduled)\b",
     re.IGNORECASE | re.MULTILINE,
+)
+_ABOUT_REMOVAL = re.compile(
+    r"\bno\W*(fault|defect)|^\W*(decommission|retired|sold\b|upgrad|obsole|relocat|transferred)",
+    re.IGNORECASE,
 )
 
 
@@ -82,6 +85,11 @@ def tells_of_survival(cell: Any) -> bool:
     """Whether a cell among other text suggests that its unit did not fail."""
     is_word = len(key(cell)) > 1 and not _is_everyday(cell) and code_of(cell) in (CENSORED, END)
     return is_word or bool(_ABOUT_SURVIVAL.search(str(cell)))
+
+
+def tells_of_removal(mode: str) -> bool:
+    """Whether a mode suggests that a sound unit was taken out. In a remark, the same words say little."""
+    return bool(_ABOUT_REMOVAL.search(mode))
 
 
 def first_about_survival(cells: Sequence[Any]) -> str | None:

@@ -57,6 +57,11 @@ def test_one_bare_column(saved, text):
     assert read_life_data(saved(text)) == LifeData([10.5, 20])
 
 
+def test_a_remark_about_an_upgrade_is_no_status(saved):
+    text = "time,remark\n5,seal\n6,Upgraded seal cracked\n9,Sold as new: shaft broke\n"
+    assert read_life_data(saved(text)) == LifeData([5, 6, 9])
+
+
 def test_counts_entries_and_named_columns(saved):
     data = read_life_data(saved("Dauer,kaputt,qty,entry\n5,1,2,0\n7,0,3,1\n"), time="dauer", status=2)
     assert data == LifeData([5, 5, 7, 7, 7], [1, 1, 0, 0, 0], [0, 0, 1, 1, 1])
