@@ -7,7 +7,7 @@ import argparse
 import contextlib
 import importlib.util
 import io
-import json
+import multiprocessing
 import os
 import shutil
 import subprocess
@@ -17,7 +17,9 @@ import tempfile
 import time
 import tomllib
 import tracemalloc
-from functools import partial
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +37,7 @@ HEADER = [
 ]
 TENFOLD_HEADER = ["Work", "Fleets", "Time for each", "Peak memory for each"]
 NEW_PROCESS_HEADER = ["A new process, to the first answer", "Time", "Against tstar"]
+TURN, SECONDS_OF_TURNS = 0.02, 3.0
 MAIN_JOB = "solve age --life weibull:shape=2.5,scale=1000 --preventive-cost 1 --failure-cost 5"
 
 
@@ -51,77 +54,80 @@ class Tree:
         )
 
 
-def processor_seconds(job, cases, skipped=(), budget=0.5):
-    """The median over the cases that fit the budget, and at least three; and the first answer.
+class Subject:
+    """One job, by a peer or by a checkout of tstar. Each lives in a process of its own."""
 
-    The first call is not timed, nor is one that raises an error of the `skipped` kinds.
-    """
-    times, answers = [], []
-    for case in cases:
-        with contextlib.suppress(*skipped):
-            start = time.process_time()
-            answer = job(*case)
-            times += [time.process_time() - start] * len(answers)
-            answers = answers or [answer]
-        if len(times) >= 3 and sum(times) > budget:
-            break
-    return float(np.median(times)), answers[0]
+    def __init__(self, name, source):
+        work, self._source = WORKLOADS[name], source
+        self._skipped = [ValueError] * (source in work.peers)
+        if source in work.peers:
+            self._job = work.peers[source]
+        else:
+            sys.meta_path.insert(0, Tree(Path(source)))
+            self._job = partial(work.job, importlib.import_module("tstar"))
+        self._takes_arrays = source not in work.peers or source == "relife"
+        self._singles, self._calls = np.transpose(assets(2000)).tolist(), 0
 
+    def _next_case(self, count):
+        """Parameters that differ in their last digits defeat any cache of solutions."""
+        self._calls += 1
+        case = assets(count) if count > 1 else self._singles[self._calls % len(self._singles)]
+        return [column * (1 + 1e-14 * self._calls) for column in case]
 
-def fleets(count):
-    """Parameters that differ in their last digits defeat any cache of solutions."""
-    return ([column * (1 + 1e-14 * i) for column in assets(count)] for i in range(200))
+    def answers(self, count):
+        """None if an earlier revision does not offer the job. It also compiles what later calls need."""
+        try:
+            with contextlib.suppress(*self._skipped):
+                self._job(*self._singles[0])
+            if self._takes_arrays:
+                return np.asarray(self._job(*assets(count)), float)
+            return np.array([self._job(*case) for case in np.transpose(assets(count))[:5]])
+        except AttributeError:
+            if Path(self._source) == ROOT:
+                raise
+            return None
 
+    def seconds_for_each(self, count):
+        """The median processor time in one short turn. A call that a peer refuses is not counted."""
+        count, times = count if self._takes_arrays else 1, []
+        while sum(times) < TURN:
+            with contextlib.suppress(*self._skipped):
+                case, start = self._next_case(count), time.process_time()
+                self._job(*case)
+                times.append(time.process_time() - start)
+        return np.median(times) / count
 
-def timed(job, count, skipped=(), takes_arrays=True):
-    one, _ = processor_seconds(job, np.transpose(assets(2000)).tolist(), skipped)
-    if not takes_arrays:
-        return {"one": one, "each": one, "values": [job(*case) for case in np.transpose(assets(count))[:5]]}
-    whole, values = processor_seconds(job, fleets(count), skipped)
-    return {"one": one, "each": whole / count, "values": np.asarray(values, float).tolist()}
-
-
-def peak_bytes(job, count):
-    tracemalloc.start()
-    job(*assets(count))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def measure(name, subject, task):
-    """`subject` is a peer or a checkout. It gives None for a job that an earlier revision does not offer."""
-    work = WORKLOADS[name]
-    if subject in work.peers:
-        return timed(work.peers[subject], work.fleet, [ValueError], takes_arrays=subject == "relife")
-    sys.meta_path.insert(0, Tree(Path(subject)))
-    job = partial(work.job, importlib.import_module("tstar"))
-    if task == "tenfold":
-        counts = work.fleet, 10 * work.fleet
-        return [[processor_seconds(job, fleets(n))[0] / n, peak_bytes(job, n) / n] for n in counts]
-    try:
-        return timed(job, work.fleet)
-    except AttributeError:
-        if Path(subject) == ROOT:
-            raise
-        return None
+    def bytes_for_each(self, count):
+        tracemalloc.start()
+        self._job(*self._next_case(count))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / count
 
 
-def in_a_new_process(*arguments):
-    code = "import json, sys, policies; print(json.dumps(policies.measure(*sys.argv[1:])))"
-    command = [sys.executable, "-W", "ignore", "-c", code, *map(str, arguments)]
-    return json.loads(
-        subprocess.run(command, cwd=ROOT / "benchmarks", check=True, stdout=subprocess.PIPE).stdout
-    )
+@cache
+def _subject(name, source):
+    warnings.simplefilter("ignore")
+    return Subject(name, source)
 
 
-def fastest_of_turns(name, subjects, turns=3):
-    """Other work on the machine slows even processor time for seconds on end, so the subjects take turns."""
-    found = [[in_a_new_process(name, subject, "time") for subject in subjects] for _ in range(turns)]
-    return [
-        runs[0] and runs[0] | {key: min(run[key] for run in runs) for key in ("one", "each")}
-        for runs in zip(*found, strict=True)
-    ]
+def _asked(name, source, method, count):
+    return getattr(_subject(name, source), method)(count)
+
+
+@contextlib.contextmanager
+def in_a_new_process(name, source):
+    """A function that calls a method of the subject there."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        yield lambda method, count: process.submit(_asked, name, str(source), method, count).result()
+
+
+def in_turns(entrants):
+    """A row of times for each subject and size of fleet. The machine's speed drifts, so turns are short."""
+    turns, start = [], time.monotonic()
+    while len(turns) < 5 or time.monotonic() < start + SECONDS_OF_TURNS:
+        turns.append([subject("seconds_for_each", count) for subject, count in entrants])
+    return np.transpose(turns)
 
 
 def export(revision, folder):
@@ -137,39 +143,51 @@ def duration(seconds):
     return f"{seconds / (size or 1e-6):.3g} {unit}"
 
 
-def compared(ours, theirs):
-    """How many times as fast, and how far apart the answers are."""
-    other = np.array(theirs["values"])
-    own = np.array(ours["values"])[: len(other)]
+def agreement(own, other):
+    own = own[: len(other)]
     with np.errstate(invalid="ignore"):
         gaps = np.where(own == other, 0, np.abs(own - other.reshape(own.shape)) / np.abs(own))
     if own.ndim > 1:
         gaps = np.abs(own - other).max(axis=1) / own.max(axis=1)
     apart = np.sum(~(gaps < 0.01))
-    agreement = f"{apart} differ by over 1%" if apart else f"within {gaps.max():.0e}"
-    return f"{theirs['one'] / ours['one']:.3g}×, {theirs['each'] / ours['each']:.3g}×; {agreement}"
+    return f"{apart} differ by over 1%" if apart else f"within {gaps.max():.0e}"
+
+
+def row(name, earlier=None):
+    """Each ratio is the median, over the turns, of how many times as fast tstar is."""
+    work = WORKLOADS[name]
+    with contextlib.ExitStack() as processes:
+        sources = [ROOT, *work.peers, *[earlier] * bool(earlier)]
+        subjects = {source: processes.enter_context(in_a_new_process(name, source)) for source in sources}
+        answers = {source: subject("answers", work.fleet) for source, subject in subjects.items()}
+        sources = [source for source in sources if answers[source] is not None]
+        times = [in_turns([(subjects[source], count) for source in sources]) for count in (1, work.fleet)]
+    compared = {}
+    for place, source in enumerate(sources):
+        one, each = (np.median(turns[place] / turns[0]) for turns in times)
+        compared[source] = f"{one:.3g}×, {each:.3g}×; {agreement(answers[ROOT], answers[source])}"
+    one, each = (duration(np.median(turns[0])) for turns in times)
+    against_peers = "; ".join(f"{peer} {compared[peer]}" for peer in work.peers)
+    return [work.title, one, f"{work.fleet:,}", each, compared.get(earlier, ""), against_peers]
 
 
 def rows(names=tuple(WORKLOADS), revision=None):
     with tempfile.TemporaryDirectory() as earlier:
         if revision:
             export(revision, earlier)
-        for name in names:
-            work = WORKLOADS[name]
-            ours, *others = fastest_of_turns(name, [ROOT, *work.peers, *[earlier] * bool(revision)])
-            before = revision and others.pop()
-            others = [f"{peer} {compared(ours, x)}" for peer, x in zip(work.peers, others, strict=True)]
-            own = duration(ours["one"]), f"{work.fleet:,}", duration(ours["each"])
-            yield [work.title, *own, compared(ours, before) if before else "", "; ".join(others)]
+        yield from (row(name, revision and earlier) for name in names)
 
 
 def tenfold_rows(names):
     for name in names:
-        work, (times, peaks) = WORKLOADS[name], np.transpose(in_a_new_process(name, ROOT, "tenfold"))
-        sizes = f"{work.fleet:,}, {10 * work.fleet:,}"
+        counts = WORKLOADS[name].fleet, 10 * WORKLOADS[name].fleet
+        with in_a_new_process(name, ROOT) as subject:
+            subject("answers", counts[0])
+            times = np.median(in_turns([(subject, count) for count in counts]), axis=1)
+            peaks = [subject("bytes_for_each", count) for count in counts]
         yield [
-            work.title,
-            sizes,
+            WORKLOADS[name].title,
+            ", ".join(f"{count:,}" for count in counts),
             ", ".join(map(duration, times)),
             ", ".join(f"{x / 1e3:.3g} kB" for x in peaks),
         ]
