@@ -29,6 +29,8 @@ class SourcePrinter(Printer):
         self.is_exact = kind not in ("array", "float", "estimate")
         self.namespace: dict[str, Any] = {}
         self._running = {symbol for symbol in names if symbol.is_Dummy}
+        self._leading = set(list(names)[:1])
+        """What depends on the first argument, which is the age or the node."""
         self._known: dict[Any, str] = {}
         self._shared: dict[sympy.Symbol, sympy.Expr] = {}
 
@@ -38,8 +40,9 @@ class SourcePrinter(Printer):
         shared, reduced = tree_cse(expressions, temporaries, order="none")
         self._shared = dict(shared)
         for symbol, value in shared:
-            if self._is_running(value):
-                self._running.add(symbol)
+            for dependents in (self._running, self._leading):
+                if not dependents.isdisjoint(value.free_symbols):
+                    dependents.add(symbol)
         return shared, reduced
 
     def _is_running(self, expr: sympy.Expr) -> bool:
@@ -110,15 +113,24 @@ class SourcePrinter(Printer):
         return f"({text})"
 
     def _print_Mul(self, product: sympy.Expr) -> str:
-        above, below, sign = [], [], ""
-        for factor in sympy.Mul.make_args(product):
+        """The factors with the fewest values come first, so that few operations are on the largest arrays."""
+
+        def is_a_divisor(factor: sympy.Expr) -> bool:
+            return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp < 0)
+
+        def place(factor: sympy.Expr) -> tuple[bool, ...]:
+            is_leading = not self._leading.isdisjoint(factor.free_symbols)
+            return is_leading, self._is_running(factor), is_a_divisor(factor)
+
+        text, sign = "", ""
+        for factor in sorted(sympy.Mul.make_args(product), key=place):
             if factor == -1 and not sign:
                 sign = "-"
-            elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
-                below.append(self._power(factor.base, -factor.exp))
+            elif is_a_divisor(factor):
+                text = f"{text or self._print(sympy.S.One)}/{self._power(factor.base, -factor.exp)}"
             else:
-                above.append(self._print(factor))
-        return f"({sign}{'/'.join(['*'.join(above) or self._print(sympy.S.One), *below])})"
+                text += "*" * bool(text) + self._print(factor)
+        return f"({sign}{text or self._print(sympy.S.One)})"
 
     def _print_Pow(self, power: sympy.Pow) -> str:
         if power.exp.is_Rational and power.exp < 0:

@@ -4,6 +4,7 @@ Limits that share their parameters share their terms. An infinite sum is added u
 out, or else is finished by the Euler–Maclaurin formula; it is nan where neither settles it.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -54,30 +55,31 @@ def _terms(summand: Summand, indices: Array, args: Sequence[Any], rows: int) -> 
 def finite_sum(summand: Summand, first: Any, last: Any, args: Sequence[Any]) -> Estimate:
     """0 where `last` is below `first`."""
     owners = np.broadcast_shapes(np.shape(first), *map(np.shape, args))
-    shape = np.broadcast_shapes(np.shape(last), owners)
-    if not all(shape):
-        return Estimate(np.zeros(shape))
-    owner = np.broadcast_to(np.arange(int(np.prod(owners))).reshape(owners), shape).ravel()
-    counts = np.broadcast_to(np.floor(np.subtract(last, first) + 1 + 1e-9), shape).ravel()
-    is_sound = counts <= MOST_TERMS
-    counts = np.where(is_sound, np.maximum(counts, 0), 0).astype(int)
-    longest = np.zeros(int(np.prod(owners)), int)
+    owner, counts = np.broadcast_arrays(
+        np.arange(math.prod(owners)).reshape(owners), np.floor(np.subtract(last, first) + 1 + 1e-9)
+    )
+    shape, owner, counts = owner.shape, owner.ravel(), counts.ravel()
+    result = np.where([counts <= MOST_TERMS] * 2, 0.0, np.nan)
+    counts = np.where((counts > 0) & (counts <= MOST_TERMS), counts, 0).astype(int)
+    longest, places = np.zeros((2, math.prod(owners)), int)
     np.maximum.at(longest, owner, counts)
-    start, *columns = _columns([first, *args], owners)
-    result = np.where([is_sound] * 2, 0.0, np.nan)
+    start, *columns = _columns([first, *args], owners) if all(owners) else [first]
     for rows in _batches(longest):
         steps = np.arange(float(longest[rows].max()))
         terms, errors = _terms(summand, taken([start], rows)[0] + steps, taken(columns, rows), len(rows))
-        totals = np.cumsum(terms, axis=1)
-        is_infinite = np.logical_or.accumulate(np.isinf(terms) & (errors == 0), axis=1)
-        errors = np.cumsum(errors + EPSILON / 2 * np.where(np.isinf(totals), 0, np.abs(totals)), axis=1)
-        errors[is_infinite & (errors < np.inf)] = 0  # A true infinity outweighs the rounding of the rest.
-        place = np.full(len(longest), -1)
-        place[rows] = np.arange(len(rows))
-        wanted = np.flatnonzero((place[owner] >= 0) & (counts > 0))
-        cells = place[owner[wanted]], counts[wanted] - 1
-        result[:, wanted] = totals[cells], errors[cells]
+        places[:], places[rows] = -1, np.arange(len(rows))
+        wanted = np.flatnonzero((places[owner] >= 0) & (counts > 0))
+        result[:, wanted] = _partial_sums(terms, errors)[:, places[owner[wanted]], counts[wanted] - 1]
     return _in_shape(result, shape)
+
+
+def _partial_sums(terms: Array, errors: Array) -> Array:
+    """Along each row; and then their errors."""
+    totals = terms.cumsum(axis=1)
+    is_infinite = np.logical_or.accumulate(np.isinf(terms) & (errors == 0), axis=1)
+    errors = (errors + EPSILON / 2 * np.where(np.isinf(totals), 0, np.abs(totals))).cumsum(axis=1)
+    errors[is_infinite & (errors < np.inf)] = 0  # A true infinity outweighs the rounding of the rest.
+    return np.array([totals, errors])
 
 
 def _in_shape(result: Array, shape: tuple[int, ...]) -> Estimate:
@@ -88,6 +90,8 @@ def _in_shape(result: Array, shape: tuple[int, ...]) -> Estimate:
 
 def _batches(lengths: Array) -> list[Array]:
     """The rows that have any terms, in groups of like length that fit in memory."""
+    if len(lengths) == 1:
+        return [np.zeros(1, int)] * bool(lengths[0])
     classes = np.ceil(np.log2(np.maximum(lengths, 1))).astype(int)
     batches = []
     for power in np.unique(classes[lengths > 0]):
