@@ -82,8 +82,11 @@ class Tally:
         chosen = (np.log2(counts) % 1 == 0) & np.isfinite(rates)
         return counts[chosen], rates[chosen]
 
-    def nears_its_limit(self, asset: int) -> bool:
-        return bool(limit_of_rates(self.doublings(asset)[1]) <= self.best.cost_rate[asset])
+    def rival_limit(self, asset: int) -> float:
+        """That of the cost rate; nan if it is unknown, or if the rate has risen well clear of the best."""
+        rates, best = self.doublings(asset)[1], self.best.cost_rate[asset]
+        has_risen = len(rates) > 1 and rates[-1] > max(rates[-2], best + SOUND * abs(best))
+        return np.nan if has_risen else limit_of_rates(rates)
 
     def beside_minima(self, parts: int, keeps_falling: Array) -> Array:
         """Counts that divide each gap beside a count which is cheaper than those tried around it.
@@ -160,10 +163,8 @@ class Counts(Solver):
             self._try_the_breaks(tally, args, active, reached)
             parts, keeps_falling = 8, np.zeros(size, bool)
             if self.inner.effort == Effort.GREAT:
-                parts, keeps_falling = (
-                    2,
-                    active & self._is_endless & list(map(tally.nears_its_limit, range(size))),
-                )
+                limits = list(map(tally.rival_limit, range(size)))
+                parts, keeps_falling = 2, active & self._is_endless & (limits <= best.cost_rate)
             while not np.isnan(proposed := tally.beside_minima(parts, keeps_falling)).all():
                 tally.add(proposed)
             self._look_further(tally, active.copy())
@@ -281,7 +282,7 @@ class Counts(Solver):
         if not (is_open and self._is_endless) or best.cost_rate[asset] == np.inf:
             return
         _, at_doublings = tally.doublings(asset)
-        limit, rate = limit_of_rates(at_doublings), best.cost_rate[asset]
+        limit, rate = tally.rival_limit(asset), best.cost_rate[asset]
         before, final = rates[sound][-2:]
         is_falling = final < before - TIE * abs(before) or tally.chosen[asset] == last_sound
         if limit <= rate + TIE * abs(rate) and final < np.inf:
@@ -299,7 +300,7 @@ class Counts(Solver):
                 f"the best {name} is past the limit of {most:,.0f}, or there is none; give {name}"
             )
         elif not self.inner.problem.decisions:
-            best.limit_rate[asset] = limit
+            best.limit_rate[asset] = limit_of_rates(at_doublings)
 
     @cached_property
     def _with_equal_entries(self) -> Solver | None:
