@@ -22,7 +22,7 @@ def _precise_quotient(x: Any, y: Any) -> Any:
 
 ARRAYS = SimpleNamespace(
     where=np.where,
-    any=np.any,
+    any=np.count_nonzero,
     minimum=np.minimum,
     maximum=np.maximum,
     fmax=np.fmax,
@@ -39,6 +39,7 @@ ARRAYS = SimpleNamespace(
 
 FLOATS = SimpleNamespace(
     where=_choose,
+    any=bool,
     minimum=min,
     maximum=max,
     divide=lambda x, y: x / y if y else math.nan,

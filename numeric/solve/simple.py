@@ -145,7 +145,7 @@ class OneAge(Solver):
         return self._concluded(answer, args)
 
     def for_trials(self) -> Self:
-        return self._as_trials()
+        return self._as_trials() if self.evaluator.has_integrals else self
 
     def refine(self, values: Sequence[Value], plan: Plan, digits: int) -> Answer:
         if self.at_zero and plan[self._name] == 0:

@@ -80,9 +80,13 @@ class Slopes:
         return [known, Least(*signs), -Least(*(-sign for sign in signs)), curvature]
 
     @cached_property
+    def opening(self) -> list[Expr]:
+        """Where to start, and K and V at 0."""
+        return [*self.start, self._at_zero("cost"), self._at_zero("length")]
+
+    @cached_property
     def outline(self) -> list[Expr]:
-        """The shape, where to start, and K and V at 0."""
-        return [*self.shape, *self.start, self._at_zero("cost"), self._at_zero("length")]
+        return [*self.shape, *self.opening]
 
     @cached_property
     def centre(self) -> Expr:

@@ -219,3 +219,16 @@ def test_a_fleet_that_skips_ages_by_a_bound_finds_the_wells_that_its_members_fin
     fleet = best(shares, costs)
     assert (fleet < 1).any() and (fleet > 2).any()
     np.testing.assert_allclose(fleet, np.vectorize(best)(shares, costs), rtol=1e-11)
+
+
+def test_a_fleet_of_mixtures_gets_the_lower_of_two_minima():
+    """An early root is the best only while the weak units are common."""
+    weak = np.linspace(0.02, 0.6, 24)
+    life = Mixture([Weibull(6, 1), Weibull(4, 8)], weights=[weak, 1 - weak])
+    fleet = age(life, failure=20).solve()
+    ages = np.linspace(0, 12, 120_001)[:, None]
+    survival = weak * np.exp(-(ages**6)) + (1 - weak) * np.exp(-((ages / 8) ** 4))
+    lengths = np.cumsum(survival[1:] + survival[:-1], axis=0) * ages[1] / 2
+    rates = (20 - 19 * survival[1:]) / lengths
+    assert fleet.T.min() < 1 < 3 < fleet.T.max()
+    assert fleet.cost_rate == approx(rates.min(axis=0), rel=1e-7)

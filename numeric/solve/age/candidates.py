@@ -68,14 +68,18 @@ class Candidates:
         self.refusals.setdefault(int(asset), cause)
 
     def take(self, assets: Any, rank: Rank, ages: Any, rates: Array) -> None:
-        """Candidates that are settled, at most one for each asset. A nan is none."""
+        """Candidates that are settled, at most one for each asset. A nan or inf is none."""
+        if not (rates < inf).any():
+            return
         best = self.rates[assets]
         wins = rates < best
         if (is_tie := (abs(rates - best) < self._tie * abs(rates)) | (rates == best)).any():
             ranks = self._ranks[assets]
             is_first = (rank < ranks) | ((rank == ranks) & (ages < self.ages[assets]))
             wins = np.where(is_tie, is_first, wins)
-        if wins.any():
+        if wins.all():
+            self.ages[assets], self.rates[assets], self._ranks[assets] = ages, rates, rank
+        elif wins.any():
             self.ages[assets] = np.where(wins, ages, self.ages[assets])
             self.rates[assets] = np.where(wins, rates, best)
             self._ranks[assets] = np.where(wins, rank, self._ranks[assets])
@@ -108,14 +112,14 @@ class Candidates:
         self, assets: Array, search: newton.Search, peaked: bool = False, free_steps: int = 0
     ) -> Array:
         """Run these searches in floats. Gives where one found that there is no root."""
-        evaluator, args = self._evaluator, self._args
-        args = args if len(assets) == len(self.ages) and free_steps else taken(args, assets)
+        places = slice(None) if len(assets) == len(self.ages) and free_steps else assets
+        evaluator, args = self._evaluator, taken(self._args, places)
         sample_at, given = evaluator.sampler("array", args, len(assets) * bool(evaluator.model.trend))
         rules = newton.Rules(evaluator.tolerance, peaked)
         status, roots, rates = newton.solve_many(rules, sample_at, given, search, free_steps)
         is_found, ages = (status == newton.FOUND) & (rates == rates), np.exp(roots)
         if evaluator.model.is_well_conditioned and free_steps and not self.digits:
-            self.take(assets, Rank.ROOT, ages, np.where(is_found, rates, np.nan))
+            self.take(places, Rank.ROOT, ages, np.where(is_found, rates, np.nan))
             rows = np.flatnonzero(~is_found & (status != newton.NO_ROOT))
         else:
             rows = np.flatnonzero(status != newton.NO_ROOT)

@@ -58,12 +58,15 @@ class Ends:
         return np.asarray(self._remembered((name, end), wanted, find)[0])
 
     def _remembered(self, key: Any, wanted: Any, find: Any, rows: int = 1) -> Array:
-        if key not in self._known:
-            self._known[key] = np.full((rows, self._count), np.nan, self._dtype), np.ones(self._count, bool)
-        limits, is_missing = self._known[key]
-        if (assets := wanted & is_missing).any():
-            limits[:, slice(None) if assets.all() else assets] = find(assets)
-            is_missing &= ~assets
+        limits, is_missing = self._known.get(key) or (None, np.ones(self._count, bool))
+        assets = wanted & is_missing
+        if assets.all():
+            limits = np.atleast_2d(find(assets))
+        else:
+            limits = np.full((rows, self._count), np.nan, self._dtype) if limits is None else limits
+            if assets.any():
+                limits[:, assets] = find(assets)
+        self._known[key] = limits, is_missing ^ assets
         return limits
 
     def _part(self, name: str, end: float, assets: Array) -> Array:
@@ -126,8 +129,7 @@ class Ends:
         return np.nan
 
     def _or_extrapolated(self, limits: Array, name: str, end: float, assets: Array) -> Array:
-        unknown = np.flatnonzero(assets & (limits != limits))
-        if len(unknown):
+        if len(unknown := (assets & (limits != limits)).nonzero()[0]):
             args, direction = taken(self._args, unknown), 1 if end else -1
             starts = self._starts(args, len(unknown), direction)
             log_ages = starts[:, None] + direction * RUNGS

@@ -15,6 +15,7 @@ from ....symbolic.calculus.budget import in_time
 from ....symbolic.calculus.piecewise import around_the_peaks, without_barriers
 from ....symbolic.calculus.special import Opaque, Renewal
 from ....symbolic.calculus.variables import T
+from ....symbolic.engine.limits import Held
 from ....symbolic.engine.model import Model
 from ....symbolic.engine.slopes import Slopes, magnitude
 from ....symbolic.laws import named
@@ -78,7 +79,7 @@ class AgeEvaluator:
         """The relative error of one term in floats, at best."""
         self.tolerance = max(ROOT, 1e4 * self.accuracy)
         """The error of log T beyond which floats are not believed."""
-        self.is_explicit = not cycle.has(*_ACCURACIES)
+        self.is_explicit, self.has_integrals = not cycle.has(*_ACCURACIES), cycle.has(sympy.Integral)
         self.is_precise = not cycle.has(Opaque) and all(r.law._sum_of(S.One) for r in self.renewals)
         is_smooth = cycle.atoms(sympy.Integral) <= accruals(cycle, model.symbols, T).keys()
         is_short = is_smooth and not cycle.has(sympy.Sum, Renewal, Opaque)
@@ -97,6 +98,13 @@ class AgeEvaluator:
     @property
     def has_jumps(self) -> bool:
         return bool(self.jumps or self.constraints or self.model.conditions)
+
+    @cached_property
+    def follows_its_laws(self) -> bool:
+        """Whether η is a sound, smooth formula that changes only near the laws' landmarks."""
+        model = self.model
+        is_smooth = self.is_explicit and not self.has_jumps and not self.peaks
+        return is_smooth and model.is_plain and model.is_well_conditioned and bool(model.landmarks)
 
     def kept(self, key: Hashable, make: Callable[[], Any]) -> Any:
         """Something that is worth making only once for this model."""
@@ -135,7 +143,8 @@ class AgeEvaluator:
         return self.kept((name, "errors"), lambda: Evaluator(self._formulas(name), symbols, landmarks))  # type: ignore[no-any-return]
 
     def _error(self, formula: Expr) -> Expr:
-        return self.accuracy * magnitude(formula)
+        """As a plain number, the factor would go into each term, and the formula could share none of them."""
+        return Held(self.accuracy) * magnitude(formula)
 
     def estimate(self, name: Any, ages: Any, args: Sequence[Any]) -> Estimates:
         """In floats. A well-conditioned cycle needs no running errors: they follow from its terms' sizes."""

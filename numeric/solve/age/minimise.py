@@ -16,11 +16,13 @@ from ..answer import Answer, Guarantee
 from .candidates import Candidates, Rank
 from .chunks import in_chunks
 from .coarse import CoarseScan
+from .crossing import offer_single_crossings
 from .ends import Ends
 from .evaluator import AgeEvaluator
 from .pieces import Pieces
 from .scan import Scan
 from .shape import Shape, in_plain_floats
+from .survey import FEWEST_IN_A_FLEET
 
 AGE = "T"
 _SCANNED_AT_ONCE = 256
@@ -50,16 +52,17 @@ def minimise(
         and (found := in_plain_floats(evaluator, [x.item() for x in map(np.asarray, args)]))
     ):
         return Answer.of_one({AGE: found[0]}, *found[1:])
-    answer = Answer.none(count)
-    answer.decisions[AGE] = np.empty(count)
 
     def solve(part: slice, columns: list[Any]) -> Answer:
         with shared_renewals():
             return _minimise(evaluator, columns[:-1], part.stop - part.start, with_limit, columns[-1])
 
-    parts = in_chunks(solve, [*args, near], (count,), not (evaluator.is_quick or evaluator.renewals))
+    is_light = evaluator.is_quick or evaluator.follows_its_laws or evaluator.renewals
+    parts = in_chunks(solve, [*args, near], (count,), not is_light)
     if len(parts) == 1:
         return parts[0][1]
+    answer = Answer.none(count)
+    answer.decisions[AGE] = np.empty(count)
     for part, own in parts:
         answer.put(np.arange(part.start, part.stop), own)
     return answer
@@ -99,7 +102,10 @@ def _minimise(
     is_proved &= (initial == initial) & ((final == final) | ~needs_the_limit)
     if is_proved.any():
         candidates.offer_cuts(np.arange(count), pieces)
-    scans, others = list[Scan | CoarseScan](), np.flatnonzero(~is_proved)
+    others = np.flatnonzero(~is_proved)
+    guarantee, scans = Guarantee.SEARCHED if len(others) else Guarantee.PROVED, list[Scan | CoarseScan]()
+    if len(others) == count >= FEWEST_IN_A_FLEET and evaluator.follows_its_laws:
+        others = others[~offer_single_crossings(evaluator, args, ends, candidates)]
     for start in range(0, len(others), _SCANNED_AT_ONCE):
         assets = others[start : start + _SCANNED_AT_ONCE]
         limits = np.array([initial[assets], final[assets]], float)
@@ -116,7 +122,7 @@ def _minimise(
     ages, rates = candidates.ages, np.where(final < candidates.rates, final, candidates.rates)
     if digits:
         ages, rates, final = (np.array([mp.convert(x[0])], object) for x in (ages, rates, final))
-    answer = Answer({AGE: ages}, rates, final, Guarantee.SEARCHED if scans else Guarantee.PROVED)
+    answer = Answer({AGE: ages}, rates, final, guarantee)
     for asset, cause in candidates.refusals.items():
         answer.refuse(asset, cause)
     return answer

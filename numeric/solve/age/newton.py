@@ -65,17 +65,20 @@ def _judge(xp: Any, rules: Rules, search: Search, sample: Sequence[Any]) -> tupl
     gap, slope, noise = sample[0], sample[1], sample[2]
     phi = xp.log1p(gap / search.offset)
     phi_slope = xp.divide(slope, gap + search.offset)
-    step, moved = xp.divide(-phi, phi_slope), search.at - search.previous_at
+    step = xp.divide(-phi, phi_slope)
+    distance = abs(step)
+    if not xp.any(is_near := distance + abs(phi) < rules.tolerance**0.5):
+        return is_near, step, phi
+    moved = search.at - search.previous_at
     # The derived slope is believed only when the secant bears it out: in a flat tail it can be all rounding.
     mismatch = abs(xp.divide(phi - search.previous_phi, moved * phi_slope) - 1)
-    distance = abs(step)
     error = distance * mismatch
     found = (
-        (noise < slope * rules.tolerance)
+        is_near
+        & (noise < slope * rules.tolerance)
         & (mismatch < 0.1)
         & (error * distance < abs(moved) * (rules.tolerance * 1e-2))
         & (error < rules.tolerance * 50)
-        & (distance + abs(phi) < rules.tolerance**0.5)
     )
     return found, step, phi
 
@@ -147,6 +150,7 @@ def solve_many(
     args: Sequence[Any],
     search: Search,
     free_steps: int = 0,
+    steps: int = _MOST_STEPS,
 ) -> tuple[Array, Array, Array]:
     """The same for arrays, dropping each element as it finishes.
 
@@ -156,7 +160,7 @@ def solve_many(
     count = len(search.at)
     statuses, roots, rates = np.full(count, UNDECIDED), np.full(count, np.nan), np.full(count, np.nan)
     active = np.arange(count)
-    for number in range(_MOST_STEPS if count else 0):
+    for number in range(steps if count else 0):
         sample = sample_at(np.exp(search.at), *args)
         found, step, phi = _judge(np, rules, search, sample)
         if found.any():

@@ -96,12 +96,9 @@ class Pieces:
 
     def reaches(self, end: float) -> Array:
         """Whether the ages towards 0, or towards inf, are allowed."""
-        last = (self.cuts < np.inf).sum(axis=1, keepdims=True) * bool(end)
-        return (
-            np.take_along_axis(self.is_allowed, last, axis=1)[:, 0]
-            if self.cuts.size
-            else self.is_allowed[:, 0]
-        )
+        if not (end and self.cuts.size):
+            return self.is_allowed[:, 0]
+        return np.asarray(self.is_allowed[np.arange(len(self.cuts)), (self.cuts < np.inf).sum(axis=1)])
 
     def only_allowed(self, assets: Array, ages: Array) -> Array:
         """With nan for each age that is not allowed, so that nothing is evaluated there."""

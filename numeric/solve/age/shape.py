@@ -91,13 +91,15 @@ class Shape:
     ) -> None:
         """`values` are the exact parameters, where digits are asked for."""
         self._evaluator, self._args, self._ends = evaluator, args, ends
-        found = evaluator.function("outline", "array")(np.float64(0), *args)
-        outline = Outline(*(np.broadcast_to(x, count) for x in found))
+        outline = Outline(*evaluator.function("outline", "array")(np.float64(0), *args))
         if values:
             # An exact parameter can differ from 1 by less than a float can.
             shape = evaluator.kept("precise shape", self._precise_shape)(*precisely(values))
             outline = Outline(*(np.array([float(mp.sign(x))]) for x in shape), *outline[len(shape) :])
-        self._outline = outline._replace(first_cost=ends.of("cost", 0.0), first_length=ends.of("length", 0.0))
+        if values or not evaluator.is_quick or np.isnan(outline.first_cost + outline.first_length).any():
+            outline = outline._replace(first_cost=ends.of("cost", 0.0), first_length=ends.of("length", 0.0))
+        zeros = np.zeros(count)
+        self._outline = outline._replace(is_known=outline.is_known + zeros, centre=outline.centre + zeros)
         self._rises = self._outline.rises
         self.is_known = self._rises | self._never_rises()
         self.is_known &= (self._outline.first_length >= 0) & (self._outline.first_cost > -math.inf)
@@ -120,8 +122,8 @@ class Shape:
         starts, peaked = self._outline.first_guess(), self._evaluator.rules.peaked
         if np.ndim(near):
             starts = np.where((near > 0) & (near < np.inf), np.log(near) + _FIRST_STRIDE, starts)
-        fixed = self._outline.first_cost.astype(float)
-        offsets = np.where((fixed > 0) & (fixed < np.inf), fixed, 1.0)
+        fixed = np.asarray(self._outline.first_cost, float)
+        offsets = np.where((fixed > 0) & (fixed < np.inf), fixed, 1.0)[()]
         hopeful = self.is_known & self._rises
         if not pieces.cuts.size:
             hopeful &= pieces.is_allowed[:, 0]
@@ -163,9 +165,9 @@ class Shape:
 
     def _falls_at_zero(self, wanted: Array) -> Array:
         """With no fixed cost, or a length that starts above 0, C may rise from the very start."""
-        has_a_length = self._outline.first_length > 0
+        has_a_length = wanted & (self._outline.first_length > 0)
         falls = (self._outline.first_cost > 0) & ~has_a_length
-        if (wanted := wanted & has_a_length).any():
+        if (wanted := has_a_length).any():
             rate, ages = self._ends.of("cost_rate", 0.0, wanted), np.exp(self._outline.centre - _EARLY)
             # η rises, so an early value bounds its limit, which might have to be extrapolated.
             falls |= wanted & (self._evaluator.estimate("marginal_cost", ages, self._args)[0].high < rate)

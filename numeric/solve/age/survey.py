@@ -31,7 +31,7 @@ _NARROWEST_CELL = 1e-11
 _MOST_POINTS_PER_ASSET = 20_000
 
 _STRIDE = 6
-_FEWEST_BOUNDED = 8
+FEWEST_IN_A_FLEET = 8
 """For fewer assets, a second call costs more than the ages that it saves."""
 
 _EXPLODED = 1e100
@@ -146,7 +146,7 @@ class Survey:
         """Where K and V both rise, C is at least K(a)/V(b) from a to b. So a fleet starts coarsely."""
         assets = np.arange(self._count)[:, None]
         at = grid(self._evaluator, self._args, self._count, self._pieces.cuts)
-        if self._count < _FEWEST_BOUNDED or not self._cost_rises():
+        if self._count < FEWEST_IN_A_FLEET or not self._cost_rises():
             return self._sampled(assets, at)
         columns = np.arange(at.shape[1])
         is_coarse = (columns % _STRIDE == 0) | (columns == columns[-1])
