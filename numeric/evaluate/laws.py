@@ -13,7 +13,7 @@ from ...symbolic.calculus.variables import t
 from ...symbolic.laws.life import Landmark, Lifetime
 from ...symbolic.laws.scaling import scale_parameter
 from ..arithmetic.floats import LOG_LARGEST, LOG_SMALLEST, Array
-from ..integrate.renewal_equation import LAST_HAZARD
+from ..integrate.densities import LAST_HAZARD
 from .formulas import Function
 from .functions import compiled, edge_finder
 
@@ -44,7 +44,8 @@ class CompiledLaw:
             )
             self._functions[quantity] = compiled([formula], (t, *self.symbols), "array", self.landmarks)
         (values,) = self._functions[quantity](ages, *args)
-        return np.asarray(values if np.shape(values) == np.shape(ages) else values + np.zeros_like(ages))
+        shape = np.broadcast(ages, *args).shape
+        return np.asarray(values if np.shape(values) == shape else values + np.zeros(shape))
 
     def edges(self, args: Any) -> Array:
         """Sorted log ages that cover the whole range of floats, and are dense where the law changes."""

@@ -27,9 +27,8 @@ def jumps(survival: Survival, step: float, cells: int) -> Array:
 
 def later(chances: Array) -> Array:
     """The matrix whose entry (x, y) is the chance of a jump from cell x to cell y."""
-    from scipy.linalg import toeplitz
-
-    return np.asarray(np.triu(toeplitz(chances)))
+    padded = np.concatenate([np.zeros(len(chances) - 1), chances])
+    return np.lib.stride_tricks.sliding_window_view(padded, len(chances))[::-1]
 
 
 def visits(chances: Array, first: Array) -> Array:

@@ -5,232 +5,233 @@ at 0 and a slow approach to 1/mean are both cheap. With the convolution folded a
 
     n(t)·R(t/2) = ∫ 2f(s)f(t−s) + f(t−s)n(s) + f(s)[n(t−s) − n(t)] ds,    0 < s < t/2.
 
-Taking n(t) inside makes a constant an exact solution, so that rounding does not grow with t.
+Taking n(t) inside makes a constant an exact solution, so that rounding does not grow with t. Several laws
+may be solved side by side: they share the panels, the cells and the polynomials, which are most of the work.
 """
 
 import os
 import threading
 import weakref
-from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ..arithmetic.floats import Array
 from ..arithmetic.work import spend_on_floats
+from .densities import ANTIDERIVATIVE, DEGREE, FIRST_PROBABILITY, NODES, TO_COEFFICIENTS, Densities
 from .panels import Panels
 
-_DEGREE = 20
-_NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
-_AT_NODES = chebyshev.chebvander(_NODES, _DEGREE)
-_ANTIDERIVATIVE = chebyshev.chebint(np.eye(_DEGREE + 1), lbnd=-1)
-_DERIVATIVE = chebyshev.chebder(np.eye(_DEGREE + 1))
-_ROOTS, _WEIGHTS = legendre.leggauss(14)
+_AT_NODES = chebyshev.chebvander(NODES, DEGREE)
+_DERIVATIVE = chebyshev.chebder(np.eye(DEGREE + 1))
+_ROOTS, _WEIGHTS = legendre.leggauss(11)
 _BELOW_HALF = np.exp(-np.array([0.0, 1.0, 3.0, 7.0, 14.0, 23.0]))
 
 _TOLERANCE = 5e-10
-FIRST_PROBABILITY = 1e-10
-LAST_HAZARD = 42.0
 _WIDEST = 6.0
+"""In log age."""
+_EARLY_HAZARD = 0.025
+"""Up to here n is small, and so nearly a power of t that one wide panel holds its ratio to that power."""
 _TROUGH = 1e-4
 """Between the peaks of a narrow law, m is held to the tolerance relative to this share of its average."""
 MAX_PANELS = 20_000
-OWN_PARTS = ("cdf", "pdf", "pdf_slope")
-"""What the first failure adds to M, m and m'."""
 _VALUES_IN_A_PANEL = 5_000
 
 
-class Law(Protocol):
-    """A life law's quantities by name, and log ages that are dense where it changes."""
+class _Cells(NamedTuple):
+    """They cover (nearest, reach) for each node t. There is a row of Gauss points s for each cell."""
 
-    def __call__(self, quantity: str, ages: Any, args: Any) -> Array: ...
-    def __hash__(self) -> int: ...
-    def edges(self, args: Any) -> Array: ...
-    def at_unit_scale(self, args: Sequence[Any]) -> tuple[Sequence[Any], Any]: ...
+    node: Array
+    s: Array
+    weights: Array
+    nearest: Array
+    reach: Array
 
 
 class RenewalSolution:
-    """M, m and m' of one law, extended as far as they are asked for."""
+    """What all failures but the first add to M, m and m', extended as far as it is asked for."""
 
-    def __init__(self, law: Law, args: Sequence[Any]) -> None:
-        self._law, self._args = law, args
-        with np.errstate(all="ignore"):
-            self._mesh, self._start = self._resolve_density()
-        self.longest_life = float(self._mesh[-1])
+    def __init__(self, laws: Densities) -> None:
+        self.laws, self._longest_life = laws, float(laws.mesh[-1])
         self._begin()
         _SOLUTIONS.add(self)
 
     def _begin(self) -> None:
-        start = self._start
+        start = self.laws.last_edge_below(FIRST_PROBABILITY)
         self._lock = threading.Lock()
-        self._solved = Panels(start, _DEGREE + 1, 3)
+        self._solved = Panels(start, DEGREE + 1, 3, len(self.laws))
         """∫n, n and t·n'."""
-        self._end_value, self._end_count = 0.0, 0.0
-        self._width = min(
-            _WIDEST, float(np.log(self._mesh[np.searchsorted(self._mesh, start * 1.001)] / start))
-        )
-        self._steady = False
-
-    def _pdf(self, ages: Array) -> Array:
-        values = self._law("pdf", ages, self._args)
-        return np.where(np.isnan(values), 0.0, values)
-
-    def _resolve_density(self) -> tuple[Array, float]:
-        """Ages between which f is a polynomial in log t, and the age below which m is f."""
-        edges = self._law.edges(self._args)
-        for _ in range(80):
-            hazards = np.nan_to_num(self._law("cumulative_hazard", np.exp(edges), self._args), nan=np.inf)
-            if hazards[0] > FIRST_PROBABILITY:
-                raise ValueError("the renewal function needs a law with F(t) below 1e-10 at t = 1e-299")
-            first = max(0, np.argmax(hazards > 1e-18) - 1)
-            last = np.argmax(hazards > LAST_HAZARD) if hazards[-1] > LAST_HAZARD else len(edges) - 1
-            edges, hazards = edges[first : last + 1], hazards[first : last + 1]
-            middle, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-            ages = np.exp(middle[:, None] + half[:, None] * _NODES * (1 - 1e-9))
-            heights = self._pdf(ages) * ages
-            unresolved = np.abs(heights @ _TO_COEFFICIENTS[-4:].T).max(axis=1)
-            # A cell must also hold the probability that it should, or a spike lies between its nodes.
-            mass = -np.diff(np.exp(-hazards))
-            found = half * (heights @ (_ANTIDERIVATIVE.sum(axis=0) @ _TO_COEFFICIENTS))
-            rough = (unresolved > 1e-8 * heights.max(axis=1)) | (np.abs(found - mass) > 1e-6 * mass + 1e-12)
-            rough &= (half > 1e-13) & (np.maximum(heights.max(axis=1) * half, mass) > 1e-16)
-            if not rough.any():
-                break
-            edges = np.sort(np.concatenate([edges, middle[rough]]))
-        if (np.abs(found - mass) > 1e-8).any():
-            raise ValueError(
-                "the renewal function cannot be computed: the density is unbounded away from age 0"
-            )
-        start = edges[max(0, int(np.argmax(hazards > FIRST_PROBABILITY)) - 1)]
-        return np.exp(edges), float(np.exp(start))
+        self._series = [np.zeros((len(self.laws), DEGREE + 1))]
+        """The Chebyshev coefficients of n before the first panel, and on each."""
+        self._end_value: Array = np.zeros((len(self.laws), 1))
+        self._end_count = self._end_value
+        following = self.laws.mesh[np.searchsorted(self.laws.mesh, start * 1.001)]
+        self._width = float(np.log(max(self.laws.last_edge_below(_EARLY_HAZARD), following) / start))
+        self._ideal_width, self._steady = np.inf, False
 
     def derivative(self, order: int, ages: Array) -> Array:
-        """M (order 0), m (1) or m' (2) at ages from 0 up, short of inf."""
-        flat = np.asarray(ages, float).ravel()
+        """Of order 0, 1 or 2, at a row of ages from 0 up, short of inf. There is a row for each law."""
         with self._lock, np.errstate(all="ignore"):
-            oldest = float(flat.max(initial=0.0, where=flat < np.inf))
+            oldest = float(ages.max(initial=0.0, where=ages < np.inf))
             self._extend(oldest)
-            solved, end = self._solved(order, flat, flat), self._solved.edges[-1]
-            solved = np.where(solved == 0, 0.0, solved / flat) if order == 2 else np.maximum(solved, 0.0)
+            solved, end = self._solved(order, ages), self._solved.edges[-1]
+            solved = np.where(solved == 0, 0.0, solved / ages) if order == 2 else np.maximum(solved, 0.0)
             if oldest > end:
-                steady = (self._end_count + self._end_value * (flat - end), self._end_value, 0.0)[order]
-                solved = np.where(flat > end, steady, solved)
-            own = self._law(OWN_PARTS[order], flat, self._args)
-            return (solved + np.where(np.isnan(own), 0.0, own)).reshape(np.shape(ages))
+                steady = (self._end_count + self._end_value * (ages - end), self._end_value, 0.0)[order]
+                solved = np.where(ages > end, steady, solved)
+            return solved
 
     def _extend(self, age: float) -> None:
         while (end := self._solved.edges[-1]) < age and not self._steady:
             if len(self._solved) >= MAX_PANELS:
                 raise ValueError(
-                    f"the renewal function of so narrow a law still oscillates after {self._end_count:,.0f} "
-                    f"lives, and an age {age / end:.6g} times as great is past the limit of "
-                    f"{MAX_PANELS:,} panels"
+                    "the renewal function of so narrow a law still oscillates after "
+                    f"{self._end_count.max():,.0f} lives, and an age {age / end:.6g} times as great is past "
+                    f"the limit of {MAX_PANELS:,} panels"
                 )
-            self._add_panel()
+            spend_on_floats(_VALUES_IN_A_PANEL * len(self.laws))
+            (self._add_panel if len(self._solved) else self._add_first_panels)()
+
+    def _nodes(self) -> Array:
+        return np.asarray(self._solved.edges[-1] * np.exp(self._width * (NODES + 1) / 2))
+
+    def _attempt(self, power: Array | None = None) -> tuple[Array, float]:
+        """The series on the next panel, and its error in tolerances: at most 1 if the panel will do."""
+        coefficients, own = self._collocate(self._nodes(), power)
+        trough = _TROUGH * self._end_count / self._solved.edges[-1]
+        floor = np.maximum(coefficients @ _AT_NODES[1:].T + own, trough).min(axis=1, keepdims=True)
+        last = coefficients[:, -2:] if power is None else coefficients[:, -3:]
+        error = float(np.max(np.abs(last) / (_TOLERANCE * np.maximum(floor, 1e-300))))
+        if not np.isfinite(error):
+            raise ValueError(
+                f"the renewal equation cannot be solved where M(t) = {self._end_count.max():.6g}"
+            )
+        # At a kink the error falls only in proportion to the width, and soon moves no probability.
+        return coefficients, 0.0 if error > 1 and error * self._width < 1e-6 else error
+
+    def _add_first_panels(self) -> None:
+        """One series holds n over a power of t. It is then cut into panels that hold n itself."""
+        while True:
+            first, last = np.log(self.laws("cdf", self._nodes()[[0, -1]])).T
+            slope = np.fmin(last - first, 100.0)[:, None] / self._width  # F grows as t**slope, and t·n as F².
+            coefficients, error = self._attempt(2 * slope - 1)
+            if error <= 1:
+                break
+            self._width = max(self._width / 4, self._width - np.log(8 * error) / (2 * slope.min()))
+        low, width = self._solved.edges[-1], self._width
+        parts = int(np.ceil(width * max(slope.max(), 1.0) / _WIDEST))
+        cuts = (np.arange(parts)[:, None] + (NODES + 1) / 2) / parts
+        for shares, polynomials in zip(cuts, _polynomials(2 * cuts - 1).swapaxes(0, 1), strict=True):
+            values = coefficients @ polynomials * np.exp((2 * slope - 1) * width * (shares - 1))
+            self._keep(low * np.exp(width * shares), values @ TO_COEFFICIENTS.T)
+        to_a_fifth = np.min((np.log(0.2) - last[:, None]) / slope)
+        self._width = float(np.fmin(np.clip(to_a_fifth, width / 100, _WIDEST), width))
 
     def _add_panel(self) -> None:
-        spend_on_floats(_VALUES_IN_A_PANEL)
-        low, planned = self._solved.edges[-1], self._width
-        while True:
-            ages = low * np.exp(self._width * (_NODES + 1) / 2)
-            coefficients, own = self._collocate(ages)
-            values = _AT_NODES @ coefficients
-            floor = max((values[1:] + own).min(), _TROUGH * self._end_count / low, 1e-300)
-            error = np.abs(coefficients[-2:]).max() / (_TOLERANCE * floor)
-            # At a kink the error falls only in proportion to the width, and soon moves no probability.
-            if error <= 1 or error * self._width < 1e-6:
-                break
-            if not np.isfinite(error):
-                raise ValueError(f"the renewal equation cannot be solved where M(t) = {self._end_count:.6g}")
+        coefficients, error = self._attempt()
+        while error > 1:
             self._width *= max(0.25, min(0.7, 0.8 * error ** (-1 / 14)))
-        count = _ANTIDERIVATIVE @ (_TO_COEFFICIENTS @ (values * ages)) * (self._width / 2)
-        count[0] += self._end_count
-        self._solved.append(ages[-1], [count, coefficients, _DERIVATIVE @ coefficients * (2 / self._width)])
-        self._end_value, self._end_count = float(values[-1]), float(count.sum())
-        flat = np.ptp(values) <= 0.1 * _TOLERANCE * values[-1]
-        self._steady = bool(flat and ages[-1] - low > self.longest_life)
-        growth = 2.0 if error > 1 else min(2.0, 0.85 * max(error, 1e-30) ** (-1 / 18))
-        # Up to the middle of the law, and wherever a panel was just refused, n is getting harder to follow.
-        harder = self._width < planned or self._end_count < 0.5
-        self._width = min(self._width * (0.7 * growth if harder and error <= 1 else growth), _WIDEST)
+            coefficients, error = self._attempt()
+        ages, values = self._nodes(), coefficients @ _AT_NODES.T
+        self._keep(ages, coefficients)
+        is_flat = (np.ptp(values, axis=1) <= 0.1 * _TOLERANCE * values[:, -1]).all()
+        self._steady = bool(is_flat and ages[-1] - ages[0] > self._longest_life)
+        # Where the width that would just do has shrunk, it is likely to go on shrinking (Gustafsson, 1991).
+        ideal = self._width * min(2.0, 0.85 * max(error, 1e-30) ** (-1 / 18))
+        trend = min(1.0, max(0.6, ideal / self._ideal_width))
+        self._width, self._ideal_width = min(ideal * trend, _WIDEST), ideal
 
-    def _cells(self, t: Array, low: float) -> tuple[Array, Array, Array]:
-        """For each node t, the log ages that cut (0, t/2) into cells; with the first and last cut as ages."""
-        reach, edges = np.minimum(t / 2, self.longest_life), self._solved.edges
+    def _keep(self, ages: Array, coefficients: Array) -> None:
+        values, half = coefficients @ _AT_NODES.T, np.log(ages[-1] / ages[0]) / 2
+        count = (values * ages) @ TO_COEFFICIENTS.T @ ANTIDERIVATIVE.T * half
+        count[:, :1] += self._end_count
+        self._solved.append(ages[-1], [count, coefficients, coefficients @ _DERIVATIVE.T / half])
+        self._series.append(coefficients)
+        self._end_value, self._end_count = values[:, -1:], count.sum(axis=1, keepdims=True)
+
+    def _cells(self, t: Array, low: float) -> _Cells:
+        reach, edges, mesh = np.minimum(t / 2, self._longest_life), self._solved.edges, self.laws.mesh
         # Below s, taking f(t − s) as f(t) errs by about F(s)·s/t.
-        shares = self._law("cdf", reach[0] * _BELOW_HALF, self._args)
-        depth = 1 + min(len(shares) - 2, int(np.sum(shares[1:] * _BELOW_HALF[1:] > 1e-15 * shares[0])))
-        nearest = np.maximum(reach * _BELOW_HALF[depth], np.minimum(self._mesh[0], reach / 2))
+        shares = self.laws("cdf", reach[[0, -1], None] * _BELOW_HALF)
+        matters = (shares[..., 1:-1] * _BELOW_HALF[1:-1] > 1e-12 * shares[..., :1]).any(axis=(0, 1))
+        depth = 1 + np.count_nonzero(matters)
+        nearest = np.maximum(reach * _BELOW_HALF[depth], np.minimum(mesh[0], reach / 2))
         # Cells must respect the breaks of f and of n, both at s and at t − s.
-        early = edges[: np.searchsorted(edges, reach[-1])] if t[0] < 3 * self.longest_life else edges[:0]
-        near = np.concatenate([self._mesh[self._mesh < reach[-1]], early, [low]])
-        far = np.concatenate(
-            [
-                edges[np.searchsorted(edges, t[0] - reach[0]) :],
-                self._mesh[(self._mesh > t[0] / 2) & (self._mesh < t[-1])],
-            ]
+        early = edges[: np.searchsorted(edges, reach[-1])] if t[0] < 3 * self._longest_life else edges[:0]
+        near = np.concatenate([mesh[mesh < reach[-1]], early, [low]])
+        far = np.append(
+            edges[np.searchsorted(edges, t[0] - reach[0]) :], mesh[(mesh > t[0] / 2) & (mesh < t[-1])]
         )
-        cuts = np.hstack(
-            [
-                np.broadcast_to(near, (len(t), len(near))),
-                t[:, None] - far,
-                np.outer(reach, _BELOW_HALF[: depth + 1]),
-            ]
-        )
-        return (
-            np.log(np.sort(np.minimum(np.maximum(cuts, nearest[:, None]), reach[:, None]), axis=1)),
-            nearest,
-            reach,
-        )
-
-    def _collocate(self, ages: Array) -> tuple[Array, Array]:
-        """The Chebyshev coefficients of n on the panel with these nodes, and f at all nodes but the first."""
-        low, t = ages[0], ages[1:]
-        cuts, nearest, reach = self._cells(t, low)
-        widths = cuts[:, 1:] - cuts[:, :-1]
+        cuts = [near[None].repeat(len(t), 0), t[:, None] - far, reach[:, None] * _BELOW_HALF[: depth + 1]]
+        logs = np.log(np.sort(np.minimum(np.maximum(np.hstack(cuts), nearest[:, None]), reach[:, None])))
+        widths = logs[:, 1:] - logs[:, :-1]
         node, column = np.nonzero(widths)
-        half = widths[node, column] / 2
-        s = np.exp(cuts[node, column] + half * (_ROOTS[:, None] + 1))
-        weights, rest = half * _WEIGHTS[:, None] * s, t[node] - s
-        f_s, f_rest, own = self._pdf(s) * weights, self._pdf(rest), self._pdf(t)
+        half = widths[node, column, None] / 2
+        s = np.exp(logs[node, column, None] + half * (_ROOTS + 1))
+        return _Cells(node, s, half * _WEIGHTS * s, nearest, reach)
+
+    def _collocate(self, ages: Array, power: Array | None) -> tuple[Array, Array]:
+        """The Chebyshev coefficients of n on the panel with these nodes, and f at all nodes but the first.
+
+        The first panel has a `power`: n and f are then over that power of t/ages[-1]. It has no earlier
+        value to join, and one coefficient fewer.
+        """
+        laws, t, start = self.laws, ages[1:], self._end_value
+        node, s, weights, nearest, reach = self._cells(t, ages[0])
+        # Each cell stands twice: for n at s, and for n at t − s. The kernel is f at the other of the two.
+        where = np.array([s, t[node, None] - s])
+        f = laws.pdf(where)
+        kernel = f[:, ::-1] * weights
+        panel = np.searchsorted(self._solved.edges, where[..., len(_ROOTS) // 2])
+        is_inside = panel == len(self._solved.edges)
+        masses = np.einsum("lhcp->hlc", kernel)
+        twice_own = 2 * np.einsum("lcp,lcp->lc", f[:, 0], kernel[:, 0])
+        if power is not None:
+            kernel *= (where / ages[-1]) ** power[..., None, None]
+        moments = self._moments(where, kernel, panel, ages[-1])
 
         # The unknown is n less its value at the start of the panel, which is small once n has settled.
-        start, cells = self._end_value, len(node)
-        where, kernel = np.hstack([s, rest]), np.hstack([f_rest * weights, f_s])
-        middle, shift = where[len(_ROOTS) // 2], np.repeat([0.0, start], cells)
-        inside, past = np.flatnonzero(middle > low), np.flatnonzero(middle <= low)
-        known = kernel.sum(axis=0) * (start - shift)
-        history = self._solved(1, where.take(past, axis=1), middle[past])
-        known[past] = (kernel.take(past, axis=1) * (history - shift[past])).sum(axis=0)
-        known = known[:cells] + known[cells:] + 2 * (f_s * f_rest).sum(axis=0)
-        x = np.log(where.take(inside, axis=1) / low) * (2 / self._width) - 1
-        moments = _moments(x, kernel.take(inside, axis=1)) @ (
-            node[inside % cells, None] == np.arange(_DEGREE)
-        )
-
-        survival = self._law("sf", reach, self._args)
-        diagonal = np.bincount(node, f_s.sum(axis=0), _DEGREE) + survival
-        matrix = np.vstack([_AT_NODES[0], diagonal[:, None] * _AT_NODES[1:] - moments.T])
-        below_cells = own * (2 * self._law("cdf", nearest, self._args) + self._solved(0, nearest, nearest))
-        right = np.bincount(node, known, _DEGREE) + below_cells - start * survival
+        known = np.einsum("hclk,hclk->lc", moments, self._past(panel)) + twice_own + start * masses[0]
+        first_cells = np.searchsorted(node, np.arange(DEGREE))
+        known, diagonal = np.add.reduceat([known, masses[1]], first_cells, axis=2)
+        owners = node[is_inside.nonzero()[1]] == np.arange(DEGREE)[:, None]
+        inside = owners.astype(float) @ moments[is_inside].swapaxes(0, 1)
+        own, survival = laws.pdf(t), laws("sf", reach)
+        right = known + own * (2 * laws("cdf", nearest) + self._solved(0, nearest)) - start * survival
+        weight = 1.0 if power is None else (t / ages[-1]) ** power
+        matrix = np.empty((len(laws), DEGREE + 1, DEGREE + 1))
+        matrix[:, 0] = _AT_NODES[0] if power is None else np.arange(DEGREE + 1) == DEGREE
+        matrix[:, 1:] = (diagonal + survival)[..., None] * _AT_NODES[1:] - inside / np.expand_dims(weight, -1)
         try:
-            coefficients = np.linalg.solve(matrix, np.append(0.0, right))
+            coefficients = np.linalg.solve(matrix, np.hstack([0 * start, right / weight])[..., None])[..., 0]
         except np.linalg.LinAlgError:
-            coefficients = np.full(_DEGREE + 1, np.nan)
-        coefficients[0] += start
-        return coefficients, own
+            coefficients = np.full(matrix.shape[:2], np.nan)
+        coefficients[:, :1] += start
+        return coefficients, own / weight
+
+    def _moments(self, where: Array, kernel: Array, panel: Array, end: float) -> Array:
+        """For each cell and law, the kernel's sum with each polynomial of the cell's panel."""
+        edges = np.append(self._solved.edges, end)
+        low, high = (edges[np.maximum(panel, 1) + side, None] for side in (-1, 0))
+        x = np.log(np.maximum(where / low, 1)) * (2 / np.log(high / low)) - 1
+        return np.asarray(np.moveaxis(kernel, 0, 2) @ np.moveaxis(_polynomials(x), 0, 3))
+
+    def _past(self, panel: Array) -> Array:
+        """The series of n less its last value. The new panel's is unknown, and left as 0."""
+        first = panel.min()
+        series = np.array([*self._series[first:], self._series[0]])
+        series[:-1, :, :1] -= self._end_value
+        return np.asarray(series.take(panel - first, axis=0))
 
 
-def _moments(x: Array, weights: Array) -> Array:
-    """Each Chebyshev polynomial at x, weighted and summed down the columns."""
-    terms, twice = np.empty((_DEGREE + 1, *x.shape)), 2 * x
-    terms[0], terms[1] = weights, weights * x
-    for k in range(2, _DEGREE + 1):
+def _polynomials(x: Array) -> Array:
+    """Chebyshev's, along a first axis."""
+    terms, twice = np.empty((DEGREE + 1, *x.shape)), 2 * x
+    terms[0], terms[1] = 1.0, x
+    for k in range(2, DEGREE + 1):
         np.multiply(twice, terms[k - 1], out=terms[k])
         terms[k] -= terms[k - 2]
-    return np.asarray(terms.sum(axis=1))
+    return terms
 
 
 _SOLUTIONS: weakref.WeakSet[RenewalSolution] = weakref.WeakSet()

@@ -5,7 +5,7 @@ solved at Chebyshev nodes of its logarithm, and each value that interpolation le
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
@@ -14,7 +14,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arithmetic.floats import Array
-from .renewal_equation import FIRST_PROBABILITY, OWN_PARTS, Law, RenewalSolution
+from .densities import FIRST_PROBABILITY, Densities, Law
+from .renewal_equation import RenewalSolution
 
 _DEGREE = 24
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
@@ -25,12 +26,26 @@ _FEWEST = 2 * _DEGREE
 """Distinct values, below which the nodes would save too little."""
 _WIDEST = 3.0
 """The largest ratio between the values that one set of nodes serves."""
-_AGES_AT_ONCE = 2**14
+_NEARLY_EQUAL = 1e-3
+"""Laws so close, as those of a difference quotient are, need the same panels."""
+_AGES_AT_ONCE = 2**11
+_OF_THE_FIRST_FAILURE = ("cdf", "pdf", "pdf_slope")
+"""What it adds to M, m and m'."""
 
 
 @lru_cache(maxsize=256)
-def solution(law: Law, args: tuple[float, ...]) -> RenewalSolution:
-    return RenewalSolution(law, [np.float64(arg) for arg in args])
+def solution(law: Law, *rows: tuple[float, ...]) -> RenewalSolution:
+    return RenewalSolution(Densities(law, np.array(rows)))
+
+
+def _first_failure(law: Law, order: int, ages: Array, args: Any) -> Array:
+    own = law(_OF_THE_FIRST_FAILURE[order], ages, args)
+    return np.where(np.isnan(own), 0.0, own)
+
+
+def _alone(law: Law, order: int, row: Sequence[float], ages: Array) -> Array:
+    (later,) = solution(law, tuple(row)).derivative(order, np.asarray(ages, float).ravel())
+    return np.asarray(_first_failure(law, order, ages, np.array(row)) + later.reshape(np.shape(ages)))
 
 
 class _Span:
@@ -48,27 +63,25 @@ class _Span:
 
     def derivative(self, order: int, rows: Array, ages: Array) -> Array:
         """For a row of parameters at each age; nan where it is in doubt."""
-        failed = self.law("cdf", ages, rows.T)
-        values = np.nan_to_num(self.law(OWN_PARTS[order], ages, rows.T), posinf=np.inf, neginf=-np.inf)
+        failed, values = self.law("cdf", ages, rows.T), _first_failure(self.law, order, ages, rows.T)
         renewing = np.flatnonzero(failed > FIRST_PROBABILITY / 100)
         for part in np.array_split(renewing, 1 + len(renewing) // _AGES_AT_ONCE):
-            values[part] = failed[part] * self._per_failure(order, rows[part, self._place], ages[part])
-        return np.asarray(values)
+            later, error = failed[part] * self._per_failure(order, rows[part, self._place], ages[part])
+            sums = values[part] + later
+            sizes = np.abs(sums) + (order == 2) * failed[part] / ages[part] ** 2
+            values[part] = np.where(error < _TOLERANCES[order] * sizes, sums, np.nan)
+        return values
 
     def _per_failure(self, order: int, parameter: Array, ages: Array) -> Array:
-        """Over F, which takes out how steeply the parameter acts at small ages."""
+        """What later failures add, and its error, over F. That takes out how steeply the parameter acts."""
         try:
-            at_nodes = [
-                solution(self.law, tuple(node.tolist())).derivative(order, ages) / self.law("cdf", ages, node)
-                for node in self._nodes
-            ]
+            nodes = solution(self.law, *map(tuple, self._nodes.tolist()))
+            at_nodes = nodes.derivative(order, ages) / nodes.laws("cdf", ages)
         except ValueError:
-            return np.full(len(ages), np.nan)
-        series = _TO_COEFFICIENTS @ at_nodes
+            return np.full((2, len(ages)), np.nan)
+        series = np.einsum("kn,na->ka", _TO_COEFFICIENTS, at_nodes)  # BLAS would wake threads that spin.
         position = 2 * np.log(parameter / self._low[self._place]) / self._width - 1
-        values = chebyshev.chebval(position, series, tensor=False)
-        sizes = np.abs(values) + (order == 2) / ages**2
-        return np.where(np.abs(series[-2:]).max(axis=0) < _TOLERANCES[order] * sizes, values, np.nan)
+        return np.array([chebyshev.chebval(position, series, tensor=False), np.abs(series[-2:]).max(axis=0)])
 
 
 _spans: ContextVar[list[_Span] | None] = ContextVar("spans", default=None)
@@ -100,10 +113,10 @@ def derivative(law: Law, order: int, args: Sequence[Any], ages: Any) -> Array:
 def _at_unit_scale(law: Law, order: int, args: Sequence[Any], ages: Array) -> Array:
     spans = _spans.get()
     if all(np.size(arg) == 1 for arg in args) and not spans:
-        own = solution(law, tuple(float(np.ravel(arg)[0]) for arg in args))
-        return own.derivative(order, np.broadcast_arrays(ages, *args)[0])
+        row = [float(np.ravel(arg)[0]) for arg in args]
+        return _alone(law, order, row, np.broadcast_arrays(ages, *args)[0])
     columns = np.broadcast_arrays(*args)
-    rows, which = np.unique(np.stack(columns, axis=-1).reshape(-1, len(args)), axis=0, return_inverse=True)
+    rows, which = _distinct(np.reshape(columns, (len(args), -1)))
     ages, which = np.broadcast_arrays(ages, which.reshape(columns[0].shape))
     shape, ages, which = ages.shape, ages.ravel(), which.ravel()
     values = np.full(len(ages), np.nan)
@@ -111,11 +124,24 @@ def _at_unit_scale(law: Law, order: int, args: Sequence[Any], ages: Array) -> Ar
         places = np.flatnonzero(span.holds(rows)[which] & np.isnan(values))
         if len(places):
             values[places] = span.derivative(order, rows[which[places]], ages[places])
+    if 1 < len(rows) <= _DEGREE and np.allclose(rows, rows[0], rtol=_NEARLY_EQUAL, atol=0):
+        with suppress(ValueError):
+            later = solution(law, *map(tuple, rows.tolist())).derivative(order, ages)
+            values = _first_failure(law, order, ages, rows[which].T) + later[which, np.arange(len(ages))]
     left = np.flatnonzero(np.isnan(values))
     left = left[np.argsort(which[left], kind="stable")]
     for places in np.split(left, np.flatnonzero(np.diff(which[left])) + 1) if len(left) else ():
-        values[places] = solution(law, tuple(rows[which[places[0]]].tolist())).derivative(order, ages[places])
+        values[places] = _alone(law, order, rows[which[places[0]]].tolist(), ages[places])
     return values.reshape(shape)
+
+
+def _distinct(columns: Array) -> tuple[Array, Array]:
+    """The sorted rows, and which each entry is. NumPy's `unique` along an axis is 2 to 10 times slower."""
+    order = np.lexsort(columns[::-1])
+    rows, which = columns.T[order], np.empty(len(order), int)
+    is_new = (np.diff(rows, axis=0, prepend=np.nan) != 0).any(axis=1)
+    which[order] = np.cumsum(is_new) - 1
+    return rows[is_new], which
 
 
 def _spans_of(law: Law, rows: Array, known: list[_Span]) -> list[_Span]:

@@ -16,6 +16,7 @@ from tstar import (
     Lifetime,
     Lognormal,
     MultipleChoiceBlock,
+    Shifted,
     Weibull,
     renewal_density,
     renewal_function,
@@ -36,6 +37,13 @@ def test_gamma_renewals_against_their_series(shape):
     np.testing.assert_allclose(
         renewal_density(Gamma(shape, 1), ages), stats.gamma.pdf(ages, shapes).sum(axis=0), rtol=1e-8
     )
+
+
+@pytest.mark.parametrize("shift", [0.2, 0.3, 0.45])
+def test_renewals_of_a_shifted_gamma_law_against_their_series(shift):
+    ages, lives = np.linspace(0.5, 6, 40), np.arange(1, 40)[:, None]
+    expected = special.gammainc(2 * lives, np.maximum(ages - lives * shift, 0) / 0.4).sum(axis=0)
+    np.testing.assert_allclose(renewal_function(Shifted(Gamma(2, 0.4), shift), ages), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("shape", [0.3, 3.5])

@@ -20,7 +20,7 @@ def test_many_shapes_and_scales_agree_with_the_gamma_series_from_few_solutions()
     renewal_fleet.solution.cache_clear()
     found = renewal_function(Gamma(shapes, scales), ages * scales)
     np.testing.assert_allclose(found, gamma_renewals(shapes, ages), rtol=1e-9)
-    assert renewal_fleet.solution.cache_info().misses < 40
+    assert renewal_fleet.solution.cache_info().misses < 10
 
 
 def test_a_value_that_interpolation_leaves_in_doubt_is_solved_apart(monkeypatch):
@@ -28,6 +28,13 @@ def test_a_value_that_interpolation_leaves_in_doubt_is_solved_apart(monkeypatch)
     shapes, ages = np.geomspace(1, 400, 50), np.array([[150.0]])
     found = renewal_function(Gamma(shapes, 1), ages / 5)
     np.testing.assert_allclose(found, gamma_renewals(shapes, ages / 5), rtol=1e-8, atol=1e-12)
+
+
+def test_laws_that_are_nearly_equal_are_solved_together():
+    shapes, ages = 2.5 + np.array([0, 1e-6, -1e-4]), np.array([[1e-4], [0.3], [9.0]])
+    renewal_fleet.solution.cache_clear()
+    np.testing.assert_allclose(renewal_function(Gamma(shapes, 1), ages), gamma_renewals(shapes, ages), 1e-9)
+    assert renewal_fleet.solution.cache_info().misses == 1
 
 
 def test_a_block_fleet_agrees_with_its_members():
