@@ -111,6 +111,12 @@ def _subject(name, source):
     return Subject(name, source)
 
 
+def _keep_to_one_core():
+    """Cores that a host shares differ in speed, and in different ways from minute to minute."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+
 def _asked(name, source, method, count):
     return getattr(_subject(name, source), method)(count)
 
@@ -118,7 +124,7 @@ def _asked(name, source, method, count):
 @contextlib.contextmanager
 def in_a_new_process(name, source):
     """A function that calls a method of the subject there."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _keep_to_one_core) as process:
         yield lambda method, count: process.submit(_asked, name, str(source), method, count).result()
 
 
@@ -160,13 +166,16 @@ def row(name, earlier=None):
         sources = [ROOT, *work.peers, *[earlier] * bool(earlier)]
         subjects = {source: processes.enter_context(in_a_new_process(name, source)) for source in sources}
         answers = {source: subject("answers", work.fleet) for source, subject in subjects.items()}
-        sources = [source for source in sources if answers[source] is not None]
-        times = [in_turns([(subjects[source], count) for source in sources]) for count in (1, work.fleet)]
+        others = [source for source in sources[1:] if answers[source] is not None]
+        times = {
+            other: [in_turns([(subjects[x], count) for x in (ROOT, other)]) for count in (1, work.fleet)]
+            for other in others or [ROOT]
+        }
     compared = {}
-    for place, source in enumerate(sources):
-        one, each = (np.median(turns[place] / turns[0]) for turns in times)
-        compared[source] = f"{one:.3g}×, {each:.3g}×; {agreement(answers[ROOT], answers[source])}"
-    one, each = (duration(np.median(turns[0])) for turns in times)
+    for other, pairs in times.items():
+        one, each = (np.median(theirs / ours) for ours, theirs in pairs)
+        compared[other] = f"{one:.3g}×, {each:.3g}×; {agreement(answers[ROOT], answers[other])}"
+    one, each = (duration(np.median(ours)) for ours, _ in pairs)
     against_peers = "; ".join(f"{peer} {compared[peer]}" for peer in work.peers)
     return [work.title, one, f"{work.fleet:,}", each, compared.get(earlier, ""), against_peers]
 
