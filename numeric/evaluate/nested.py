@@ -138,7 +138,8 @@ class Nest:
 
         totals, tried = partial(self._totals, columns), effort.levels(self.depth, least)
         found = levels.converged(totals, count, tried, effort, is_together=is_together).estimate
-        for rows in np.array_split(np.arange(count), 1 + count // 64) if with_rounding and count else ():
+        known = np.flatnonzero(with_rounding & (found.error < math.inf))
+        for rows in np.array_split(known, 1 + len(known) // 64) if len(known) else ():
             coarse, size = self._with_errors(1, *taken(columns, rows))
             share = np.where(size > 0, np.abs(found.value[rows]) / size, 1)
             found.error[rows] += Estimate.of(coarse).error * np.fmax(share, 1)

@@ -78,6 +78,7 @@ class Ends:
 
     def _rates(self, end: float, assets: Array) -> Array:
         model, rates = self._evaluator.model, np.full(self._count, np.nan, self._dtype)
+        is_hopeful = assets
         if declared := self._evaluator.declared_ends.get(end):
             ends = Ends(declared, self._args, self._count, self._digits, self._values)
             rates = ends.of("cost_rate", inf, assets).copy()
@@ -88,10 +89,12 @@ class Ends:
             np.multiply(cost, inf, out=rates, where=is_empty)
             if (by_lhopital := assets & (is_endless | (is_empty & (cost == 0)))).any():
                 rates[by_lhopital] = self._declared(("marginal_cost", end), by_lhopital)[0][by_lhopital]
+            if model.is_nested:  # The ratio holds the same nests, which would fail again.
+                is_hopeful = assets & (cost == cost) & (length == length)
             if model.barrier != 0:
                 (barrier,) = self._declared(("barrier", end), assets)
                 rates = np.where(barrier == 0, rates, barrier * inf)
-        if (unknown := assets & (rates != rates)).any():
+        if (unknown := is_hopeful & (rates != rates)).any():
             rates[unknown] = self._declared(("cost_rate", end), unknown)[0][unknown]
         return self._or_extrapolated(rates, "cost_rate", end, assets)
 
