@@ -84,10 +84,11 @@ def _minimise(
     )
     candidates = Candidates(evaluator, args, count, digits, values)
     is_proved, needs_the_limit = np.zeros(count, bool), np.ones(count, bool)
+    starts_at_infinity = False
     if not evaluator.model.repeats and evaluator.model.trend:
         shape = Shape(evaluator, args, ends, count, values)
         shape.offer_roots(candidates, pieces, near)
-        is_proved = shape.is_known
+        is_proved, starts_at_infinity = shape.is_known, shape.starts_at_infinity
         needs_the_limit = with_limit | ~(shape.rises_for_ever & (candidates.rates < math.inf))
 
     def limits_at(end: float, rank: Rank, wanted: Any) -> Array:
@@ -97,7 +98,7 @@ def _minimise(
         return limits
 
     is_coarse = evaluator.is_expensive and not is_proved.any()
-    initial = limits_at(0.0, Rank.ZERO, not is_coarse)
+    initial = np.full(count, math.inf) if starts_at_infinity else limits_at(0.0, Rank.ZERO, not is_coarse)
     final = limits_at(math.inf, Rank.NEVER, needs_the_limit)
     is_proved &= (initial == initial) & ((final == final) | ~needs_the_limit)
     if is_proved.any():

@@ -17,6 +17,8 @@ from ...integrate.quadrature import taken
 
 RUNNING, FOUND, NO_ROOT, UNDECIDED = 0, 1, 2, 3
 _MOST_STEPS = 150
+_PROBE = 500
+"""A step too short to test the slope with is lengthened to so many tolerances."""
 
 
 class Sample(NamedTuple):
@@ -103,8 +105,7 @@ def _advance(
     high, high_gap = xp.where(right, at, high), xp.where(right, gap, high_gap)
     width = high - low
 
-    # A step too short to test the slope with is lengthened into a probe.
-    probe = rules.tolerance * 500
+    probe = rules.tolerance * _PROBE
     target = at + xp.where(distance < probe, xp.where(gap > 0, -probe, probe), step)
     newton = (slope > 0) & (target > low) & (target < high) & (distance < reach)
     newton = newton & ((width == math.inf) | (distance < probe) | (distance * 2 < stride) | (moved != moved))
@@ -129,15 +130,29 @@ def _rate_after(step: Any, sample: Sequence[Any]) -> Any:
 
 
 def solve_one(
-    xp: Any, rules: Rules, sample_at: Callable[[Any], Sequence[Any]], search: Search, steps: int = _MOST_STEPS
+    xp: Any,
+    rules: Rules,
+    sample_at: Callable[[Any], Sequence[Any]],
+    search: Search,
+    steps: int = _MOST_STEPS,
+    free_steps: int = 0,
 ) -> tuple[int, Any, Any]:
-    """Give the status, log T, and the cost rate there."""
-    for _ in range(steps):
+    """Give the status, log T, and the cost rate there.
+
+    Where the root is unique, the first `free_steps` steps can skip the upkeep of a bracket: most searches
+    have converged by then.
+    """
+    for number in range(steps):
         at = search.at
         sample = sample_at(xp.exp(at))
         found, step, phi = _judge(xp, rules, search, sample)
         if found:
             return FOUND, at + step, _rate_after(step, sample)
+        if number < free_steps and rules.tolerance * _PROBE < abs(step) < 1:
+            search = Search(
+                at + step, search.low, search.high, search.offset, previous_at=at, previous_phi=phi
+            )
+            continue
         status, search = _advance(xp, rules, search, sample, step, phi)
         if status:
             return status, at, sample[3] / sample[4] if status == FOUND else math.nan
@@ -152,11 +167,7 @@ def solve_many(
     free_steps: int = 0,
     steps: int = _MOST_STEPS,
 ) -> tuple[Array, Array, Array]:
-    """The same for arrays, dropping each element as it finishes.
-
-    Where the root is unique, the first `free_steps` steps can skip the upkeep of a bracket: most elements
-    have converged by then.
-    """
+    """The same for arrays, dropping each element as it finishes."""
     count = len(search.at)
     statuses, roots, rates = np.full(count, UNDECIDED), np.full(count, np.nan), np.full(count, np.nan)
     active = np.arange(count)

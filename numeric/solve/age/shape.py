@@ -76,7 +76,12 @@ def _in_plain_floats(evaluator: AgeEvaluator, args: Sequence[float]) -> tuple[fl
         search = newton.Search(outline.first_guess(FLOATS.where), -math.inf, math.inf, outline.first_cost)
         sample_at, given = evaluator.sampler("float", args, 1)
         status, root, rate = newton.solve_one(
-            FLOATS, evaluator.rules, lambda T: sample_at(T, *given), search, 12
+            FLOATS,
+            evaluator.rules,
+            lambda T: sample_at(T, *given),
+            search,
+            12,
+            _FREE_STEPS * (not evaluator.rules.peaked),
         )
     except (ArithmeticError, ValueError):
         return None
@@ -116,6 +121,13 @@ class Shape:
             ages, args = np.exp(self._outline.centre[never_rises]), taken(self._args, never_rises)
             never_rises[never_rises] = np.isfinite(self._evaluator.estimate("cost_rate", ages, args)[0].value)
         return never_rises
+
+    @property
+    def starts_at_infinity(self) -> bool:
+        """Whether every asset has a fixed cost in a cycle of no length, and nothing else decides C at 0."""
+        evaluator, outline = self._evaluator, self._outline
+        is_plain = evaluator.model.barrier == 0 and 0.0 not in evaluator.declared_ends
+        return bool(is_plain and np.all((outline.first_cost > 0) & (outline.first_length == 0)))
 
     def offer_roots(self, candidates: Candidates, pieces: Pieces, near: Any) -> None:
         """`near` has ages that are likely to be close to them."""
