@@ -54,8 +54,9 @@ def log_gamma_q(a: Any, x: Any) -> Any:
     def tail(a: Array, x: Array) -> Array:
         return np.where(x == np.inf, -np.inf, _log_gamma_density(a, x) - np.log(_tail_hazard(a, x)))
 
-    value = np.log1p(-special.gammainc(a, x))
-    value = _patched(value, value < -1, lambda a, x: np.log(special.gammaincc(a, x)), a, x)
+    is_late = x > a
+    value = np.log1p(-special.gammainc(a, np.where(is_late, 0.0, x)))
+    value = _patched(value, is_late | (value < -1), lambda a, x: np.log(special.gammaincc(a, x)), a, x)
     return _patched(value, value < -600, tail, a, x)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..arithmetic.floats import Array
-from .quadrature import taken
+from .quadrature import is_rough, taken
 
 _TOLERANCE = 1e-9
 """For what a rule barely resolves. Its error, which comes from what is twice as fine, is near rounding."""
@@ -94,7 +94,8 @@ class SmoothIntegrals:
 
     def to_infinity(self, centre: Array, spread: Any, args: Sequence[Any]) -> Array:
         """From 0. The integrands change most near the log age `centre`."""
-        return self._by_first(_rules(_to_infinity), centre, spread + np.zeros(len(centre)), spread, args)
+        rules = _rules(_to_infinity)[: 1 if is_rough() else None]  # Rough panels cost less than the others.
+        return self._by_first(rules, centre, spread + np.zeros(len(centre)), spread, args)
 
     def continued(self, totals: Array, start: Array, end: Array, spread: Any, args: Sequence[Any]) -> Array:
         """Up to the log age `end`, from the `totals` up to `start`."""

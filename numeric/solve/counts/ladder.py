@@ -1,6 +1,7 @@
 """A whole number: try it as an array of candidates, until a bound closes or the limit is established."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ from ...arithmetic.tolerances import NO_GAIN, SOUND, TIE
 from ...evaluate.count_breaks import CountBreaks
 from ...evaluate.limits import LAST_TERMS, diverges, limit_of, limit_of_rates, tendency
 from ...evaluate.plans import PlanEvaluator
-from ...integrate.quadrature import taken
+from ...integrate.quadrature import roughly, taken
 from ..answer import Answer, Guarantee, Plan
 from ..solver import Effort, Reduce, Solver
 
@@ -331,15 +332,16 @@ class Counts(Solver):
         trials = self.inner.for_trials()
         along = trials.solve([*taken(args, owners), counts], len(counts))
 
-        def finish(parts: list[Array]) -> None:
+        def finish(answer: Answer, parts: list[Array]) -> None:
             is_wanted = np.isin(np.arange(len(counts)), np.concatenate(parts)) & np.isnan(along.limit_rate)
             if len(at := np.flatnonzero(is_wanted)):
-                along.put(at, self.inner.solve([*taken(args, owners[at]), counts[at]], len(at)))
+                answer.put(at, self.inner.solve([*taken(args, owners[at]), counts[at]], len(at)))
 
-        # Never replacing is expensive to work out, and the last counts may show that it has no limit.
+        # Never replacing is expensive to work out, and a rough look at the last counts may show no limit.
         if trials is not self.inner and along.decisions:
-            finish([own[-LAST_TERMS:] for own in rows])
-            finish([own[: len(own) * (not diverges(along.limit_rate[own]))] for own in rows])
+            with roughly():
+                finish(rough := deepcopy(along), [own[-LAST_TERMS:] for own in rows])
+            finish(along, [own[: len(own) * (not diverges(rough.limit_rate[own]))] for own in rows])
         for (asset, rate), own in zip(tally.limits.items(), rows, strict=True):
             limit = limit_of(along.limit_rate[own]) if along.decisions else rate
             endless = Answer.of_one({self.decision.name: np.inf}, rate, limit)
