@@ -17,6 +17,7 @@ from tstar import (
     FailureCountReplacement,
     ImperfectMaintenance,
     Lifetime,
+    LogLinear,
     MinimalRepair,
     PeriodicInspection,
     Uniform,
@@ -168,6 +169,16 @@ def test_the_ends_of_delay_time_inspection():
 def test_free_inspections_are_made_without_pause():
     best = PeriodicInspection(Weibull(2, 10), inspection_cost=0, downtime_cost=1, replacement_cost=2).solve()
     assert best.T == 0 and best.cost_rate == approx(2 / (10 * math.gamma(1.5)), 1e-10)
+
+
+@pytest.mark.slow
+def test_periods_are_chosen_for_a_law_whose_hazard_overflows():
+    costs = {"maintenance_cost": 1, "replacement_cost": 2.03, "repair_cost": 3.06}
+    policy = ImperfectMaintenance(LogLinear(0.1, 0.3), age_factor=0.13, **costs)
+    ages = np.linspace(1, 5, 400_001)
+    steady = (1 + 3.06 / 3 * np.exp(0.3 * 0.13 * ages / 0.87) * np.expm1(0.3 * ages)) / ages
+    assert policy.solve().cost_rate == approx(steady.min(), 1e-9)
+    assert policy.subs(periods=100).solve().limit_rate == math.inf
 
 
 @pytest.mark.slow

@@ -181,10 +181,12 @@ class Ends:
         least = len(RUNGS) if evaluator.is_explicit and evaluator.is_precise else _ENOUGH_RUNGS
         terms, limit = list[Any](), UNKNOWN
         can_refine = evaluator.is_precise and bool(digits or not evaluator.is_expensive)
+        # Each term of a sum is an evaluation, and a fleet would spend long on limits that are no rivals.
+        is_brief = evaluator.has_sums and self._count > 1 and _soars(floats)
         with (
             working_digits((digits or FLOAT_DIGITS) + GUARD),
             suppress(PrecisionUnavailable),
-            work.allowance(inf if digits else 4 * work.FOR_A_LOOK),
+            work.allowance(inf if digits else work.FOR_A_LOOK * (0.1 if is_brief else 4)),
         ):
             for rung in range(4 * mp.dps if evaluator.is_explicit else len(RUNGS) + 4):
                 term = floats[rung] if rung < len(floats) and not digits else np.nan
@@ -197,6 +199,12 @@ class Ends:
                 terms += [term] * (term == term)
                 limit = extrapolated(terms, noise / 10)
         return limit.value if limit.is_within(100 * share if digits else NO_GAIN) else np.nan
+
+
+def _soars(terms: list[float]) -> bool:
+    """Whether the last that is known is a millionfold the one before."""
+    known = [term for term in terms if term == term]
+    return len(known) > 1 and known[-1] > 1e6 * abs(known[-2]) > 0
 
 
 def _as_terms(rungs: Estimate) -> Any:

@@ -79,7 +79,8 @@ class AgeEvaluator:
         """The relative error of one term in floats, at best."""
         self.tolerance = max(ROOT, 1e4 * self.accuracy)
         """The error of log T beyond which floats are not believed."""
-        self.is_explicit, self.has_integrals = not cycle.has(*_ACCURACIES), cycle.has(sympy.Integral)
+        self.is_explicit = not cycle.has(*_ACCURACIES)
+        self.has_integrals, self.has_sums = cycle.has(sympy.Integral), cycle.has(sympy.Sum)
         self.is_precise = not cycle.has(Opaque) and all(r.law._sum_of(S.One) for r in self.renewals)
         is_smooth = cycle.atoms(sympy.Integral) <= accruals(cycle, model.symbols, T).keys()
         is_short = is_smooth and not cycle.has(sympy.Sum, Renewal, Opaque)
