@@ -111,11 +111,8 @@ def _joined(blocks: Sequence[Array]) -> Array:
 
 def _with_an_axis(args: Sequence[Any]) -> list[Any]:
     """One more, at the end of each array."""
-
-    def of_another(x: Any) -> Any:
-        return Estimate(*_with_an_axis([x.value, x.error])) if isinstance(x, Estimate) else x
-
-    return [x[..., None] if type(x) is np.ndarray else of_another(x) for x in args]
+    found = [x[..., None] if type(x) is np.ndarray else x for x in args]
+    return [Estimate(*_with_an_axis([x.value, x.error])) if isinstance(x, Estimate) else x for x in found]
 
 
 def _heights(body: Body, nodes: Sequence[Array], args: Sequence[Any], inner_nodes: float) -> Any:

@@ -7,6 +7,7 @@ plan as soon as that is surely too expensive, and its differences are those of o
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ def at_level(level: int | None) -> Iterator[None]:
         fixed_level.reset(token)
 
 
+@lru_cache(maxsize=64)
 def least_level(spread: float) -> int:
     """The first whose nodes cannot miss a law with this spread."""
     return next(

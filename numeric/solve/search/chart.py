@@ -3,7 +3,7 @@
 Each runs over the whole line, and its ends are the faces of the region: a bound, 0 or ∞.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,9 @@ class Chart:
             "sizes", lambda: [1 if d.size is None else d.size for d in self.decisions], unknown, 1
         )
         self.widths = sizes[:, 0].astype(int)
+        ends = np.cumsum(self.widths)
+        self.columns = list(zip(self.decisions, map(slice, ends - self.widths, ends), strict=True))
+        """Each decision, with the places of its coordinates."""
         self.dimension = int(self.widths.sum())
         self.has_lists = any(decision.size is not None for decision in self.decisions)
         marks = evaluator.problem.model.landmarks
@@ -37,21 +40,17 @@ class Chart:
         self._scale = float(np.exp(np.mean(centres))) if marks and np.isfinite(centres).all() else 1.0
         self.level: int | None = None
         """For a nested cycle, the level that gave the cheapest plan of the last screening four digits."""
-        self._fixed_bounds: dict[Unknown, Array] = {}
+        self._fixed_bounds: dict[str, Array] = {}
         for decision in self.decisions:
             if not (
                 evaluator.problem.decided_in(decision.low) or evaluator.problem.decided_in(decision.high)
             ):
-                self._fixed_bounds[decision] = self.bounds(decision, [], 1)
-
-    def columns(self) -> Iterator[tuple[Unknown, slice]]:
-        ends = np.cumsum(self.widths)
-        return zip(self.decisions, map(slice, ends - self.widths, ends), strict=True)
+                self._fixed_bounds[decision.name] = self.bounds(decision, [], 1)
 
     def bounds(self, decision: Unknown, earlier: list[Any], count: int) -> Array:
         """Its low and its high bound, each as a column."""
-        if decision in self._fixed_bounds:
-            return self._fixed_bounds[decision]
+        if decision.name in self._fixed_bounds:
+            return self._fixed_bounds[decision.name]
         later = [np.nan] * (len(self.decisions) - len(earlier))
         args = [*self.args, *earlier, *later]
         return self.evaluator.values(decision, lambda: [decision.low, decision.high], args, count)[:, :, None]
@@ -59,7 +58,7 @@ class Chart:
     def plans(self, points: Array) -> list[Array]:
         """The decisions at each row of coordinates."""
         values: list[Array] = []
-        for decision, columns in self.columns():
+        for decision, columns in self.columns:
             (low, high), u = self.bounds(decision, values, len(points)), points[:, columns]
             if np.isfinite(low).all() and np.isfinite(high).all():
                 found = np.where(u > 0, high - (high - low) * expit(-u), low + (high - low) * expit(u))
@@ -94,7 +93,7 @@ class Chart:
     def points_of(self, plans: Sequence[Mapping[str, Any]]) -> Array:
         """The coordinates of each. A decision that a plan leaves out is put at the centre."""
         points = np.zeros((len(plans), self.dimension))
-        for place, (decision, columns) in enumerate(self.columns()):
+        for place, (decision, columns) in enumerate(self.columns):
             if rows := [row for row, plan in enumerate(plans) if decision.name in plan]:
                 values = [plans[row][decision.name] for row in rows]
                 if decision.size is not None:
@@ -114,11 +113,18 @@ class Chart:
             return -np.minimum(np.log(np.maximum(high - values, 0) / self._scale), FAR)
         return np.clip(np.arcsinh(values), -FAR, FAR)
 
-    def rates(self, points: Array, plain: bool = False) -> Array:
+    def rates(self, points: Array) -> Array:
         """inf where the cost rate has no value."""
-        evaluate = self.evaluator.plain_rates if plain else self.evaluator.rates
-        rates = evaluate([*self.args, *self.plans(points)], len(points))
-        return np.where(np.isnan(rates), np.inf, rates)
+        return np.asarray(
+            np.fmin(self.evaluator.rates([*self.args, *self.plans(points)], len(points)), np.inf)
+        )
+
+    def for_a_descent(self, points: Array, level: int | None) -> Array:
+        """A row of cost rates, with no regard for rounding, and then a row for each slack."""
+        args = [*self.args, *self.plans(points)]
+        with levels.at_level(level):
+            rates = np.fmin(self.evaluator.plain_rates(args, len(points)), np.inf)
+        return np.vstack([rates, self.evaluator.slacks(args, len(points))[0]])
 
     def slacks(self, points: Array) -> tuple[Array, Array, Array]:
         plans = self.plans(points) if self.evaluator.problem.constraints else []

@@ -46,10 +46,8 @@ class Face:
 
     def values(self, coordinates: Array, fewer_levels: int = 0) -> Array:
         """A row of cost rates, and then a row for each slack."""
-        points = self.whole(coordinates)
-        with levels.at_level(self.level and max(self.level - fewer_levels, 0)):
-            rates = self.chart.rates(points, plain=True)
-        return np.asarray(np.vstack([rates, self.chart.slacks(points)[0]]) / self._scales)
+        level = self.level and max(self.level - fewer_levels, 0)
+        return np.asarray(self.chart.for_a_descent(self.whole(coordinates), level) / self._scales)
 
     def slopes(self, at: Array, step: float, weights: Array, fewer_levels: int) -> tuple[Array, Array]:
         """The values, and their slopes by central differences."""

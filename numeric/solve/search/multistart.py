@@ -185,7 +185,7 @@ class Search(Solver):
             is_level = (np.abs(chart.rates(rungs[RUNGS > FAR][:2]) - rate) <= tie_of(chart) * abs(rate)).all()
             rate = rate if is_level else limit_of(chart.rates(rungs))
         if not np.isfinite(rate) or falls_off_the_ray(chart, found.point, approached, rate):
-            names = [d.name for d, columns in chart.columns() if approached[columns].any()] or ["a decision"]
+            names = [d.name for d, columns in chart.columns if approached[columns].any()] or ["a decision"]
             raise ValueError(
                 f"the cost rate keeps falling as {' and '.join(names)} goes to an end of its range, "
                 "and has no limit that can be established"

@@ -82,7 +82,7 @@ def _with_exact_zeros(chart: Chart, point: Array) -> list[Array]:
     cycle = sympy.Tuple(problem.cost, problem.length)
     apart = [
         columns
-        for x, columns in chart.columns()
+        for x, columns in chart.columns
         if x.is_age and x.low == 0 and tells_zero_apart(cycle, x.symbol)
     ]
     points = []
