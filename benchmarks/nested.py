@@ -16,6 +16,7 @@ from tstar import ConditionBasedReplacement, Exponential, GammaProcess, Mixture,
 
 MODELS = runpy.run_path(str(Path(__file__).resolve().parent.parent / "tests/reference/models.py"))
 HEADER = ["Model", "First solve", "Later solve", "The script", "Ratio", "Cost rates agree to"]
+FACTORS = (1, 1.1, 0.9, 1.2, 0.95, 1.05, 0.85, 1.15)
 WEAK_AND_STRONG = Mixture([Weibull(2.5, 3), Weibull(5, 18)], [0.1, 0.9])
 COSTS = {"inspection_cost": 2, "preventive_cost": 50, "failure_cost": 100, "downtime_cost": 25}
 
@@ -50,11 +51,11 @@ def row(name):
     """Each later solve has a new value, and the two take turns."""
     typical, policy = JOBS[name]
     jobs = (lambda value: policy(value).solve().cost_rate), getattr(nested_scripts, name)
-    first, *later = [[timed(job, typical * factor) for job in jobs] for factor in (1, 1.1, 0.9, 1.2)]
+    first, *later = [[timed(job, typical * factor) for job in jobs] for factor in FACTORS]
     seconds, rates = np.moveaxis(later, 2, 0)
-    ours, theirs = np.median(seconds, axis=0)
+    (ours, theirs), ratio = np.median(seconds, axis=0), np.median(np.divide(*seconds.T))
     gap = np.abs(rates[:, 0] / rates[:, 1] - 1).max()
-    return [name, *map(duration, (first[0][0], ours, theirs)), f"{ours / theirs:.2g}×", f"{gap:.0e}"]
+    return [name, *map(duration, (first[0][0], ours, theirs)), f"{ratio:.2g}×", f"{gap:.0e}"]
 
 
 def rows(names=tuple(JOBS)):
