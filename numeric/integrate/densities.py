@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..arithmetic.floats import Array
+from ..arithmetic.floats import EPSILON, Array
 
 DEGREE = 20
 NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
@@ -73,7 +73,9 @@ class Densities:
             # A cell must also hold the probability that it should, or a spike lies between its nodes.
             mass = -np.diff(np.exp(-hazards))
             missing = np.abs(half * (heights @ _TO_INTEGRAL) - mass)
-            rough = (unresolved > 1e-8 * peaks) | (missing > 1e-6 * mass + 1e-12)
+            # Beside a break, the rounding of the ages themselves shows, and no finer cell would mend that.
+            noise = 4 * EPSILON * (1 + np.abs(middle)) * np.ptp(heights, axis=2) / half
+            rough = (unresolved > 1e-8 * peaks + noise) | (missing > 1e-6 * mass + 1e-12)
             rough = (rough & (np.maximum(peaks * half, mass) > 1e-16)).any(axis=0) & (half > 1e-13)
             if not rough.any():
                 break

@@ -98,7 +98,8 @@ class RenewalSolution:
     def _attempt(self, power: Array | None = None) -> tuple[Array, float]:
         """The series on the next panel, and its error in tolerances: at most 1 if the panel will do."""
         coefficients, own = self._collocate(self._nodes(), power)
-        trough = _TROUGH * self._end_count / self._solved.edges[-1]
+        low = self._solved.edges[-1:]
+        trough = _TROUGH * (self._end_count + self.laws("cdf", low)) / low if power is None else 0.0
         floor = np.maximum(coefficients @ _AT_NODES[1:].T + own, trough).min(axis=1, keepdims=True)
         last = coefficients[:, -2:] if power is None else coefficients[:, -3:]
         error = float(np.max(np.abs(last) / (_TOLERANCE * np.maximum(floor, 1e-300))))
