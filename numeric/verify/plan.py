@@ -48,6 +48,7 @@ _FLAT = 1e-4
 """A second derivative below this share of C leaves Newton's step ill-conditioned."""
 _NEAREST_MINIMUM, _SLOPE_ERROR = 5e-9, 1e-10
 """With the slope from mpmath: the least relative distance allowed, and the slope allowed as a share of C."""
+_STEPS_BESIDE = np.array([-0.04, -0.01, 0.01, 0.04])
 _STEPS_AT_THE_LIMIT = np.outer([-1, 1], [1e-3, 1e-2, 0.1, 0.3, 1, 2]).ravel()
 
 
@@ -425,7 +426,10 @@ class _Checker:
         if evaluator.has_nested_renewals:
             is_near = (points < 3 * region.typical) & ((points > region.typical / 50) | (region.start == 0))
         points = points[is_near.all(axis=1) & (region.violations(points) == 0)]
-        return np.vstack([region.start, points[-24:] if evaluator.has_nested_renewals else points])
+        if evaluator.has_nested_renewals:  # No turn is checked for them, and a descent may not leave a bound.
+            beside = [region.varied(decision.name, _STEPS_BESIDE) for decision in self._continuous]
+            points = np.vstack([points[-24:], *beside])
+        return np.vstack([region.start, points])
 
     def _of_rivals(self, region: Region, searches_near: bool) -> Check:
         size, is_expensive = len(region.start), self._evaluator.is_expensive

@@ -17,10 +17,13 @@ from tstar import (
     Lognormal,
     MultipleChoiceBlock,
     Shifted,
+    Uniform,
     Weibull,
     renewal_density,
     renewal_function,
 )
+from tstar.numeric.evaluate.laws import compiled_law
+from tstar.numeric.integrate.densities import Densities
 
 t = sympy.Symbol("t", positive=True)
 
@@ -44,6 +47,15 @@ def test_renewals_of_a_shifted_gamma_law_against_their_series(shift):
     ages, lives = np.linspace(0.5, 6, 40), np.arange(1, 40)[:, None]
     expected = special.gammainc(2 * lives, np.maximum(ages - lives * shift, 0) / 0.4).sum(axis=0)
     np.testing.assert_allclose(renewal_function(Shifted(Gamma(2, 0.4), shift), ages), expected, rtol=1e-9)
+
+
+def test_renewals_of_a_law_whose_density_has_gaps():
+    """Just after 2, m is 0. Two lives end by 2.5 with chance 1/8, and three by 4 with chance 1/6."""
+    assert renewal_function(Uniform(1, 2), [2.5, 4]) == approx([9 / 8, 13 / 6], rel=1e-9)
+
+
+def test_rounding_beside_a_late_start_does_not_refine_the_mesh():
+    assert len(Densities(compiled_law(Shifted(Weibull(1.3, 1), 0.5)), np.array([[1.3, 1, 0.5]])).mesh) < 200
 
 
 @pytest.mark.parametrize("shape", [0.3, 3.5])
@@ -132,6 +144,16 @@ def test_without_thresholds_it_is_plain_block_replacement():
     assert choice(Gamma(3, 1), 1, 4, 3, 9).cost_rate([2, 7], delta1=0, delta2=0) == approx(
         block.cost_rate([2, 7]), rel=1e-13
     )
+
+
+@pytest.mark.slow
+def test_a_short_phase_of_new_units_is_found_beside_the_plan_with_none():
+    """The plan is from a lattice that shares no code with tstar."""
+    policy = choice(Weibull(1.7, 1), 1, 4, 3, 15)
+    best = policy.solve()
+    assert [best.T, best.delta1, best.delta2] == approx([0.563326, 0.542662, 0.229862], rel=1e-3)
+    plan = {"T": 0.5626517, "delta1": 0.5626517, "delta2": 0.2298351}
+    assert not policy.verify(replace(best, **plan, cost_rate=policy.cost_rate(**plan))).ok
 
 
 @pytest.mark.slow

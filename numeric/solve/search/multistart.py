@@ -38,7 +38,15 @@ from .minima import (
     tie_of,
 )
 from .precise_search import refined
-from .starts import MOST_STARTS, along_the_axes, dips_in_line, leading_elsewhere, most_promising, sampled
+from .starts import (
+    MOST_STARTS,
+    along_the_axes,
+    dips_in_line,
+    just_inside,
+    leading_elsewhere,
+    most_promising,
+    sampled,
+)
 
 MOST_ENTRIES = 80
 _MOST_CHOSEN = 64
@@ -164,6 +172,8 @@ class Search(Solver):
                 if not rates.min() < ceiling:
                     break
                 best = self._from(chart, points[np.argmin(rates)])
+        if not (is_scanned or self.is_for_trials) and best.rate < limit:
+            best = self._off_its_faces(chart, best)
         if evaluator.is_expensive:
             if best.rate + RIVAL * abs(best.rate) >= limit:
                 saving = limit - priced(chart, best.point[None]).rate
@@ -174,6 +184,16 @@ class Search(Solver):
         if evaluator.has_nested_renewals:
             return settled(chart, best.point)
         return into_a_corner(chart, exact(chart, best.point))
+
+    def _off_its_faces(self, chart: Chart, best: Found) -> Found:
+        """No descent leaves a face, so where the axes are not scanned, plans just inside each are tried."""
+        if not len(points := just_inside(chart, best.point)):
+            return best
+        with roughly():
+            rate, *rates = chart.allowed_rates(np.vstack([best.point, points]))
+            if not min(rates) < rate - tie_of(chart) * abs(rate):
+                return best
+            return self._from(chart, points[np.argmin(rates)])
 
     def _plan_at(self, chart: Chart, found: Found) -> tuple[Plan, float]:
         """On a face that is only approached, the cost rate is a limit."""

@@ -17,6 +17,7 @@ _LINE = np.concatenate([np.linspace(-8, 8, 97), np.linspace(9, 40, 16), np.linsp
 _SHORT_LINE = np.array([-8.0, -6, *np.linspace(-4.5, 4.5, 25), 6, 8])
 _THROUGH_TWO = np.linspace(-1.25, 1.25, 61)
 _MOST_FACES = 32
+_INSIDE = (3.0, 4.5, 6.0)
 MOST_STARTS = 16
 _PROMISING = 0.1
 """The share by which a start may cost more than the cheapest."""
@@ -111,6 +112,19 @@ def along_the_axes(point: Array) -> Array:
         points[axis, :, axis] = line
     together = point + np.linspace(-6, 6, 48 if len(line) > 32 else 8)[:, None] * (np.abs(point) < FAR - 6)
     return np.vstack([*points, together])
+
+
+def just_inside(chart: Chart, point: Array) -> Array:
+    """A decision that is at a bound moves in by about 5%, 1% and 0.25% of its range, and the others stay."""
+    plan, plans = chart.plan_at(point), []
+    is_at_a_bound = (np.abs(point) > max(_INSIDE)) & chart.is_bounded(point)
+    for decision, columns in chart.columns:
+        if decision.size is None and is_at_a_bound[columns].any():
+            for distance in _INSIDE:
+                moved = point.copy()
+                moved[columns] = np.sign(point[columns]) * distance
+                plans.append(plan | {decision.name: chart.plan_at(moved)[decision.name]})
+    return chart.points_of(plans)
 
 
 def dips_in_line(chart: Chart, minimum: Array, other: Array) -> list[Array]:
