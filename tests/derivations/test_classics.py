@@ -178,7 +178,7 @@ def test_periods_are_chosen_for_a_law_whose_hazard_overflows():
     ages = np.linspace(1, 5, 400_001)
     steady = (1 + 3.06 / 3 * np.exp(0.3 * 0.13 * ages / 0.87) * np.expm1(0.3 * ages)) / ages
     assert policy.solve().cost_rate == approx(steady.min(), 1e-9)
-    assert policy.subs(periods=100).solve().limit_rate == math.inf
+    assert list(policy.subs(periods=[8, 100, 500]).solve().limit_rate) == [math.inf] * 3
 
 
 @pytest.mark.slow

@@ -138,6 +138,8 @@ class Ends:
             log_ages = starts[:, None] + direction * RUNGS
             ages = np.where(np.abs(log_ages) < LOG_LARGEST, np.exp(log_ages), np.nan)
             terms = (self._sparing_terms if self._evaluator.is_expensive else self._terms)(name, ages, args)
+            if self._evaluator.has_sums and not self._evaluator.is_expensive:
+                self._mark_overflows(name, log_ages, terms, args)
             for row, asset in enumerate(unknown):
                 own = taken(self._args, asset)
                 limits[asset] = self._climbed(name, starts[row], direction, terms[row].tolist(), own)
@@ -150,6 +152,14 @@ class Ends:
 
     def _terms(self, name: str, ages: Array, args: Sequence[Any]) -> Array:
         return np.asarray(_as_terms(self._rungs(name, ages, args)))
+
+    def _mark_overflows(self, name: str, log_ages: Array, terms: Array, args: Sequence[Any]) -> None:
+        """The first rung that floats lose counts as infinite if the value leaves the range on the way."""
+        lost = np.argmax(np.isnan(terms), axis=1)
+        if len(rows := np.flatnonzero(lost > 1)):
+            between = np.linspace(*(log_ages[rows, lost[rows] - back] for back in (1, 0)), 17, axis=1)
+            rows = rows[(self._terms(name, np.exp(between), taken(args, rows)) == inf).any(axis=1)]
+            terms[rows, lost[rows]] = inf
 
     def _sparing_terms(self, name: str, ages: Array, args: Sequence[Any]) -> Array:
         """Far rungs are rough, unless they disagree with the near ones. If they are lost, so is the limit."""
@@ -181,8 +191,8 @@ class Ends:
         least = len(RUNGS) if evaluator.is_explicit and evaluator.is_precise else _ENOUGH_RUNGS
         terms, limit = list[Any](), UNKNOWN
         can_refine = evaluator.is_precise and bool(digits or not evaluator.is_expensive)
-        # Each term of a sum is an evaluation, and a fleet would spend long on limits that are no rivals.
-        is_brief = evaluator.has_sums and self._count > 1 and _soars(floats)
+        # In mpmath each term of a sum is an evaluation, so what floats show to be infinite gets a short look.
+        is_brief = evaluator.has_sums and inf in floats
         with (
             working_digits((digits or FLOAT_DIGITS) + GUARD),
             suppress(PrecisionUnavailable),
@@ -194,17 +204,13 @@ class Ends:
                     age = mp.exp(start + direction * mp.mpf(2) ** rung)
                     (found,) = evaluator.refine(name, age, self._values or args, digits and digits + 2)
                     term = _as_terms(found)
+                    if terms and abs(terms[-1]) == inf and abs(term) > _OUT_OF_RANGE:
+                        term *= inf  # As the rung before it did, which floats gave.
                 if term != term and terms:
                     break
                 terms += [term] * (term == term)
                 limit = extrapolated(terms, noise / 10)
         return limit.value if limit.is_within(100 * share if digits else NO_GAIN) else np.nan
-
-
-def _soars(terms: list[float]) -> bool:
-    """Whether the last that is known is a millionfold the one before."""
-    known = [term for term in terms if term == term]
-    return len(known) > 1 and known[-1] > 1e6 * abs(known[-2]) > 0
 
 
 def _as_terms(rungs: Estimate) -> Any:
