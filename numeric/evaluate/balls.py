@@ -22,6 +22,8 @@ _NOT_ENCLOSED = {"Opaque": "a SciPy law, known in floats only,", "Renewal": "the
 _WEIGHT_OF_A_RANGE = 4
 """An operation on a span or a series costs about this many on an interval."""
 
+_MOVING_INTEGRAND = "an integrand that varies with T or with an outer variable"
+
 
 class _BallPrinter(CasePrinter):
     """`a0` is the age."""
@@ -106,7 +108,7 @@ class BallCompiler:
     def _integral(self, integral: sympy.Integral, age: sympy.Symbol) -> tuple[list[Expr], Callable[..., Any]]:
         integrand, variable, low, high = outermost(integral)
         if age in integrand.free_symbols - {variable}:
-            raise Unenclosable("a convolution")
+            raise Unenclosable(_MOVING_INTEGRAND)
         symbols = list(sympy.ordered(integrand.free_symbols - {variable}))
         key = structure(integrand, (variable,))
         if key not in self._integrands:
@@ -137,7 +139,7 @@ class BallCompiler:
         @lru_cache(maxsize=512)
         def of_parameters(*args: Any) -> tuple[Callable[[Any], Any], Antiderivative]:
             if not all(isinstance(arg, Interval) for arg in args):
-                raise Unenclosable("a convolution")
+                raise Unenclosable(_MOVING_INTEGRAND)
 
             def height(at: Any) -> Any:
                 return formula(at, *args)[0]
