@@ -157,7 +157,7 @@ class Ends:
         """The first rung that floats lose counts as infinite if the value leaves the range on the way."""
         lost = np.argmax(np.isnan(terms), axis=1)
         if len(rows := np.flatnonzero(lost > 1)):
-            between = np.linspace(*(log_ages[rows, lost[rows] - back] for back in (1, 0)), 17, axis=1)
+            between = np.linspace(log_ages[rows, lost[rows] - 1], log_ages[rows, lost[rows]], 17, axis=1)
             rows = rows[(self._terms(name, np.exp(between), taken(args, rows)) == inf).any(axis=1)]
             terms[rows, lost[rows]] = inf
 
