@@ -119,7 +119,7 @@ class ShockReplacement(Policy):
             return best
         (name,) = _ACCOUNTINGS.keys() - {self.accounting}
         try:
-            other = self._with(accounting=name)._instance.optimum()
+            other = Policy.solve(self._with(accounting=name))
             answer = f"gives T = {other.decisions['T']:.6g} and a cost rate of {other.cost_rate:.6g}"
         except ValueError as error:
             answer = f"has no answer: {error}"
