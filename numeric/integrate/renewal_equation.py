@@ -24,7 +24,7 @@ from .panels import Panels
 
 _AT_NODES = chebyshev.chebvander(NODES, DEGREE)
 _DERIVATIVE = chebyshev.chebder(np.eye(DEGREE + 1))
-_ROOTS, _WEIGHTS = legendre.leggauss(11)
+_ROOTS, _WEIGHTS = legendre.leggauss(10)
 _BELOW_HALF = np.exp(-np.array([0.0, 1.0, 3.0, 7.0, 14.0, 23.0]))
 
 _TOLERANCE = 5e-10
@@ -66,7 +66,12 @@ class RenewalSolution:
         self._end_value: Array = np.zeros((len(self.laws), 1))
         self._end_count = self._end_value
         following = self.laws.mesh[np.searchsorted(self.laws.mesh, start * 1.001)]
-        self._width = float(np.log(max(self.laws.last_edge_below(_EARLY_HAZARD), following) / start))
+        # The first panel cannot count its own n below the nearest cell, which is about F² there.
+        early = min(
+            self.laws.last_edge_below(_EARLY_HAZARD),
+            self.laws.last_edge_below(FIRST_PROBABILITY**0.5 / 4) / _BELOW_HALF[-1],
+        )
+        self._width = float(np.log(max(early, following) / start))
         self._ideal_width, self._steady = np.inf, False
 
     def derivative(self, order: int, ages: Array) -> Array:

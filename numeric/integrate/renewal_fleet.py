@@ -17,7 +17,7 @@ from ..arithmetic.floats import Array
 from .densities import FIRST_PROBABILITY, Densities, Law
 from .renewal_equation import RenewalSolution
 
-_DEGREE = 24
+_DEGREE = 21
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _TOLERANCES = (1e-9, 1e-9, 1e-7)

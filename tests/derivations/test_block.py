@@ -42,6 +42,12 @@ def test_gamma_renewals_against_their_series(shape):
     )
 
 
+def test_renewals_where_the_density_is_nearly_as_steep_as_it_can_be():
+    ages, shapes = np.geomspace(1e-60, 1, 31), 0.1 * np.arange(1, 400)[:, None]
+    expected = special.gammainc(shapes, ages).sum(axis=0)
+    np.testing.assert_allclose(renewal_function(Gamma(0.1, 1), ages), expected, rtol=1e-9)
+
+
 @pytest.mark.parametrize("shift", [0.2, 0.3, 0.45])
 def test_renewals_of_a_shifted_gamma_law_against_their_series(shift):
     ages, lives = np.linspace(0.5, 6, 40), np.arange(1, 40)[:, None]
