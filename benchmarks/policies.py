@@ -145,7 +145,7 @@ def export(revision, folder):
 
 
 def duration(seconds):
-    unit, size = next((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 0)) if seconds >= s)
+    unit, size = next((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 0)) if seconds >= 0.9995 * s)
     return f"{seconds / (size or 1e-6):.3g} {unit}"
 
 
