@@ -53,12 +53,12 @@ class RenewalSolution:
 
     def __init__(self, laws: Densities) -> None:
         self.laws, self._longest_life = laws, float(laws.mesh[-1])
+        self._lock = threading.Lock()
         self._begin()
         _SOLUTIONS.add(self)
 
     def _begin(self) -> None:
         start = self.laws.last_edge_below(FIRST_PROBABILITY)
-        self._lock = threading.Lock()
         self._solved = Panels(start, DEGREE + 1, 3, len(self.laws))
         """∫n, n and t·n'."""
         self._series = [np.zeros((len(self.laws), DEGREE + 1))]
@@ -73,6 +73,8 @@ class RenewalSolution:
         )
         self._width = float(np.log(max(early, following) / start))
         self._ideal_width, self._steady = np.inf, False
+        self._is_whole = True
+        """False while a panel is being added. A time limit or a fork may leave it so."""
 
     def derivative(self, order: int, ages: Array) -> Array:
         """Of order 0, 1 or 2, at a row of ages from 0 up, short of inf. There is a row for each law."""
@@ -87,6 +89,8 @@ class RenewalSolution:
             return solved
 
     def _extend(self, age: float) -> None:
+        if not self._is_whole:
+            self._begin()
         while (end := self._solved.edges[-1]) < age and not self._steady:
             if len(self._solved) >= MAX_PANELS:
                 raise ValueError(
@@ -95,7 +99,9 @@ class RenewalSolution:
                     f"the limit of {MAX_PANELS:,} panels"
                 )
             spend_on_floats(_VALUES_IN_A_PANEL * len(self.laws))
+            self._is_whole = False
             (self._add_panel if len(self._solved) else self._add_first_panels)()
+            self._is_whole = True
 
     def _nodes(self) -> Array:
         return np.asarray(self._solved.edges[-1] * np.exp(self._width * (NODES + 1) / 2))
@@ -243,12 +249,11 @@ def _polynomials(x: Array) -> Array:
 _SOLUTIONS: weakref.WeakSet[RenewalSolution] = weakref.WeakSet()
 
 
-def _restart_after_fork() -> None:
-    """A child process inherits a lock and the half-done work behind it, but not the thread that was at it."""
+def _unlock_after_fork() -> None:
+    """A child process inherits a lock, but not the thread that held it."""
     for solution in _SOLUTIONS:
-        if solution._lock.locked():
-            solution._begin()
+        solution._lock = threading.Lock()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_restart_after_fork)
+    os.register_at_fork(after_in_child=_unlock_after_fork)

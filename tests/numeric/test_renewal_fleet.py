@@ -8,6 +8,7 @@ from scipy import special
 from tstar import BlockReplacement, Gamma, Lifetime, Lognormal, Shifted, Weibull, renewal_function
 from tstar.numeric.evaluate.laws import compiled_law
 from tstar.numeric.integrate import renewal_fleet
+from tstar.numeric.integrate.panels import Panels
 
 
 def gamma_renewals(shapes, ages):
@@ -35,6 +36,19 @@ def test_laws_that_are_nearly_equal_are_solved_together():
     renewal_fleet.solution.cache_clear()
     np.testing.assert_allclose(renewal_function(Gamma(shapes, 1), ages), gamma_renewals(shapes, ages), 1e-9)
     assert renewal_fleet.solution.cache_info().misses == 1
+
+
+def test_a_solution_that_was_stopped_halfway_through_a_panel_starts_again(monkeypatch):
+    def append_and_stop(panels, *arguments):
+        append(panels, *arguments)
+        raise KeyboardInterrupt
+
+    life, ages, append = Gamma(2.71, 1), np.array([[0.5], [6.0]]), Panels.append
+    renewal_function(life, 0.5)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Panels, "append", append_and_stop)
+        renewal_function(life, ages)
+    np.testing.assert_allclose(renewal_function(life, ages), gamma_renewals(2.71, ages), rtol=1e-9)
 
 
 def test_a_block_fleet_agrees_with_its_members():
