@@ -8,12 +8,11 @@ import numpy as np
 
 from ..arithmetic.precise import Real, mp, working_digits
 from . import ends, rivals
-from .checks import ROUNDING, TOLERANCE, Check, Findings, Reading, check_value, shown
+from .checks import FEWEST_RIVALS, ROUNDING, TOLERANCE, Check, Findings, Reading, check_value, shown
 from .curve import DIGITS, Curve
 
 _MOST_UNSEEN = 100
 """Of the ages that floats cannot evaluate, so many are read in mpmath."""
-_FEWEST_RIVALS = 20
 _WIDEST_STEP = 2e-3
 """From a minimum to the ages that show C to rise, relative to the age."""
 _STEP_PER_ERROR = 1e4
@@ -160,7 +159,7 @@ def _check_others(curve: Curve, claim: Claim, own: Reading) -> list[Check]:
 def _check_rivals(curve: Curve, bar: Reading) -> Check:
     """Floats name the suspects, and each is read again as precisely as can be."""
     found = rivals.cheapest(curve)
-    if found.tried < _FEWEST_RIVALS:
+    if found.tried < FEWEST_RIVALS:
         return Check("other ages could not be evaluated in floats", None)
     suspects = found.ages[found.rates < float(bar.value - bar.error)]
     readings = {age: curve.best_reading(mp.mpf(age)) for age in suspects}

@@ -13,6 +13,8 @@ FLOAT_ACCURACY = 1e-13
 """The relative error of one evaluation in floats, quadrature included."""
 LOOSEST = 1e-6
 """A value with a larger relative error confirms nothing."""
+FEWEST_RIVALS = 20
+"""A search that could evaluate fewer plans than this shows nothing."""
 _SMALLEST = 1e-320
 """An absolute error that is always allowed, since subnormal floats have few digits."""
 

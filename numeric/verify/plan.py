@@ -21,7 +21,17 @@ from ..evaluate.count_breaks import CountBreaks
 from ..integrate.quadrature import roughly
 from . import ends
 from .age import Claim, check_age
-from .checks import LOOSEST, ROUNDING, TOLERANCE, UNKNOWN, Check, Findings, Reading, check_value
+from .checks import (
+    FEWEST_RIVALS,
+    LOOSEST,
+    ROUNDING,
+    TOLERANCE,
+    UNKNOWN,
+    Check,
+    Findings,
+    Reading,
+    check_value,
+)
 from .count import check_count, limit_of_counts
 from .curve import DIGITS, Curve
 from .region import FAR, Region, StatedPlans, in_floats
@@ -167,7 +177,7 @@ class _Checker:
         return Region(self._evaluator, self._numbers, plan)
 
     def _lowest_with(self, *changes: tuple[str, float]) -> float:
-        """A cost rate that some plan with these counts attains."""
+        """A cost rate that some plan with these counts attains, or nan if none could be evaluated."""
         counts = {d.name: min(self._plan[d.name], self._stand_in) for d in self._counts} | dict(changes)
         if self._one_age:
             return lowest_rate(self._curve(list(counts.values())))
@@ -194,7 +204,10 @@ class _Checker:
         )
 
     def _lowest_from(self, region: Region, points: Array) -> tuple[Array, float]:
-        rates = region.allowed_rates(points)
+        rates = region.constrained_rates(points)
+        if np.isnan(rates).any() and not (rates < np.inf).any():
+            return points[0], math.nan
+        rates = np.fmin(rates, np.inf)
         is_hopeless = rates.min() > self._rate + _HOPELESS * abs(self._rate) * (1 + len(region.start))
         if is_hopeless or len(region.start) > _MOST_ENTRIES_MOVED:
             return points[np.argmin(rates)], float(rates.min())
@@ -435,7 +448,9 @@ class _Checker:
         size, is_expensive = len(region.start), self._evaluator.is_expensive
         points = self._rival_plans(region)
         with roughly(is_expensive):
-            rates = region.allowed_rates(points)
+            rates = region.constrained_rates(points)
+            unknown, known = np.isnan(rates).sum(), (rates < np.inf).sum()
+            rates = np.fmin(rates, np.inf)
             apart = np.flatnonzero(np.abs(np.log(np.abs(points / region.start))).max(axis=1) > 1)
             origins = [np.where(axis, 0.0, region.start) for axis in region.axes_with_a_plan_at_zero]
             if not self._evaluator.has_nested_renewals:
@@ -454,4 +469,7 @@ class _Checker:
                 f"{name} = {x:.7g}" for name, x in list(zip(region.names, point, strict=True))[:_MOST_AXES]
             )
             return Check(f"{plan} is cheaper, at {rate:.12g}", False)
-        return Check(f"a search from {len(points):,} other plans finds none that is cheaper", True)
+        # Constraints may leave few plans to try. That is no fault, as long as those have values.
+        if known < min(FEWEST_RIVALS, unknown):
+            return Check("other plans could not be evaluated in floats", None)
+        return Check(f"a search from {len(points) - unknown:,} other plans finds none that is cheaper", True)

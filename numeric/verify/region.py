@@ -111,13 +111,17 @@ class Region:
         """That of the plan itself."""
         return float(self.violations(self.start[None])[0])
 
-    def allowed_rates(self, points: Array) -> Array:
-        """inf where a constraint fails or there is no value."""
+    def constrained_rates(self, points: Array) -> Array:
+        """inf where a constraint fails, and nan where an allowed plan has no value."""
         allowed = (self.violations(points) <= ROUNDING) & ((points >= 0) | self.is_signed).all(axis=1)
         rates = np.full(len(points), np.inf)
         if allowed.any():
             rates[allowed] = self.rates(points[allowed])
-        return np.where(np.isnan(rates), np.inf, rates)
+        return rates
+
+    def allowed_rates(self, points: Array) -> Array:
+        """For a search: inf also where there is no value."""
+        return np.fmin(self.constrained_rates(points), np.inf)
 
     def moved(self, origin: Array, steps: Array) -> Array:
         """By a relative step; or by an absolute one from 0, and where the sign may change."""

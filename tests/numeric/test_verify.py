@@ -293,6 +293,24 @@ def test_a_narrow_range_of_counts_is_found_and_a_miss_is_refuted():
     assert "n = 100 is cheaper" in str(policy.verify(missed))
 
 
+def test_rival_plans_without_a_value_confirm_nothing():
+    T, x = symbols("T x", positive=True)
+    only_at_the_claim = Piecewise((0, (T - 1) ** 2 + (x - 2) ** 2 < 1e-10))
+    cost = 1 + T**2 + T * (x - 2) ** 2
+    best = replace(claim(1.0, 2.0), decisions={"T": 1.0, "x": 2.0})
+    assert RenewalReward(cost, T, [T, x]).verify(best).ok
+    verdict = RenewalReward(cost + only_at_the_claim, T, [T, x]).verify(best)
+    assert not verdict.ok and "UNMADE other plans could not be evaluated" in str(verdict)
+
+
+def test_rival_counts_without_a_value_confirm_nothing():
+    (T, x), n = symbols("T x", positive=True), symbols("n", integer=True, positive=True)
+    only_at_three = sqrt(Rational(1, 4) - (n - 3) ** 2)
+    policy = RenewalReward(1 + T**2 + T * (x - 2) ** 2 + T * only_at_three, T, [T, x, n])
+    verdict = policy.verify(replace(claim(1.0, 2.5), decisions={"T": 1.0, "x": 2.0, "n": 3}))
+    assert not verdict.ok and "UNMADE the cost rate with n = 1 could not be evaluated" in str(verdict)
+
+
 @pytest.mark.slow
 def test_a_constraint_bounds_a_count_for_the_proof():
     T, n = symbols("T", positive=True), symbols("n", integer=True, positive=True)
