@@ -204,10 +204,9 @@ class _Checker:
         )
 
     def _lowest_from(self, region: Region, points: Array) -> tuple[Array, float]:
-        rates = region.constrained_rates(points)
-        if np.isnan(rates).any() and not (rates < np.inf).any():
+        rates, unknown = region.survey(points)
+        if unknown and rates.min() == np.inf:
             return points[0], math.nan
-        rates = np.fmin(rates, np.inf)
         is_hopeless = rates.min() > self._rate + _HOPELESS * abs(self._rate) * (1 + len(region.start))
         if is_hopeless or len(region.start) > _MOST_ENTRIES_MOVED:
             return points[np.argmin(rates)], float(rates.min())
@@ -448,9 +447,7 @@ class _Checker:
         size, is_expensive = len(region.start), self._evaluator.is_expensive
         points = self._rival_plans(region)
         with roughly(is_expensive):
-            rates = region.constrained_rates(points)
-            unknown, known = np.isnan(rates).sum(), (rates < np.inf).sum()
-            rates = np.fmin(rates, np.inf)
+            rates, unknown = region.survey(points)
             apart = np.flatnonzero(np.abs(np.log(np.abs(points / region.start))).max(axis=1) > 1)
             origins = [np.where(axis, 0.0, region.start) for axis in region.axes_with_a_plan_at_zero]
             if not self._evaluator.has_nested_renewals:
@@ -470,6 +467,6 @@ class _Checker:
             )
             return Check(f"{plan} is cheaper, at {rate:.12g}", False)
         # Constraints may leave few plans to try. That is no fault, as long as those have values.
-        if known < min(FEWEST_RIVALS, unknown):
+        if (rates < np.inf).sum() < min(FEWEST_RIVALS, unknown):
             return Check("other plans could not be evaluated in floats", None)
         return Check(f"a search from {len(points) - unknown:,} other plans finds none that is cheaper", True)

@@ -111,17 +111,18 @@ class Region:
         """That of the plan itself."""
         return float(self.violations(self.start[None])[0])
 
-    def constrained_rates(self, points: Array) -> Array:
-        """inf where a constraint fails, and nan where an allowed plan has no value."""
+    def survey(self, points: Array) -> tuple[Array, int]:
+        """The `allowed_rates`, and how many allowed plans have no value."""
         allowed = (self.violations(points) <= ROUNDING) & ((points >= 0) | self.is_signed).all(axis=1)
         rates = np.full(len(points), np.inf)
         if allowed.any():
             rates[allowed] = self.rates(points[allowed])
-        return rates
+        is_unknown = np.isnan(rates)
+        return np.where(is_unknown, np.inf, rates), int(is_unknown.sum())
 
     def allowed_rates(self, points: Array) -> Array:
-        """For a search: inf also where there is no value."""
-        return np.fmin(self.constrained_rates(points), np.inf)
+        """inf where a constraint fails or there is no value."""
+        return self.survey(points)[0]
 
     def moved(self, origin: Array, steps: Array) -> Array:
         """By a relative step; or by an absolute one from 0, and where the sign may change."""
