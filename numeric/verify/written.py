@@ -177,7 +177,7 @@ def _literal(node: Any) -> Any:
     if isinstance(node, BINDERS):
         body, variable, *limits = outermost(node)
         is_a_sum = isinstance(node, sympy.Sum)
-        is_nonnegative = all(x.is_Number and x >= 0 for x in (limits[:1] if is_a_sum else limits))
+        is_nonnegative = all(x.is_comparable and x >= 0 for x in (limits[:1] if is_a_sum else limits))
         fresh = sympy.Dummy(**{"nonnegative" if is_nonnegative else "real": True})
         body = _literal(body.xreplace({variable: fresh}))
         return (Total if is_a_sum else Area)(body, (fresh, *map(_literal, limits)))

@@ -54,6 +54,21 @@ class Magnitude(Portable):
         return abs(args[0])
 
 
+class Unrounded(Portable):
+    """A number that SymPy can compare, but does no arithmetic on.
+
+    SymPy multiplies a decimal into a sum and rounds each product, which spoils e⁸⁰(1 − erf x) before anything
+    can rewrite it. With a long fraction in an exponent it may never finish.
+    """
+
+    @staticmethod
+    def evaluate(arithmetic: Arithmetic, *args: Any) -> Any:
+        return args[0]
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        return self.args[0]._evalf(prec)
+
+
 def with_decimals_perturbed(expr: Expr) -> Expr:
     """Each decimal that fills a float, and so has been rounded, moved by tens of roundings."""
     amounts = itertools.cycle(_ROUNDINGS)

@@ -1,6 +1,7 @@
 """Ask a policy for its problem, with symbols that promise no more than its values do."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
@@ -13,6 +14,7 @@ from ..calculus.bounds import Known, Range
 from ..calculus.integrals import BINDERS, structure
 from ..calculus.lists import Listed
 from ..calculus.piecewise import bound_variables
+from ..calculus.rounding import Unrounded
 from ..calculus.steps import STEPS, tells_zero_apart
 from ..calculus.variables import T
 from ..declarations.decisions import Decision, endless_counts
@@ -56,8 +58,6 @@ _MISTAKES = {
     "loop of ufunc": "gives a symbol to a function of NumPy; use SymPy's functions",
 }
 _CYCLE = ("cycle_cost", "cycle_length")
-_DIGITS_GIVEN = 40
-"""Of a number that a method is called with, so that its own arithmetic may cancel."""
 
 
 class SymbolicPolicy:
@@ -343,9 +343,9 @@ def written_with_numbers(policy: Any) -> tuple[Problem, list[Value]]:
             symbols[leaf.symbol] = _nonnegative(leaf.symbol) if may_be_zero else leaf.symbol
             values[symbols[leaf.symbol]] = leaf.value
         else:
-            # SymPy takes only an exact 0 or count for one, and may never finish with a long fraction.
-            is_exact = leaf.domain.whole or leaf.value == 0
-            symbols[leaf.symbol] = exact(leaf.value) if is_exact else exact(leaf.value).evalf(_DIGITS_GIVEN)
+            # SymPy takes only a plain 0 or count for one.
+            is_plain = leaf.domain.whole or leaf.value in (0, math.inf)
+            symbols[leaf.symbol] = exact(leaf.value) if is_plain else Unrounded(exact(leaf.value))
     symbolic = SymbolicPolicy(policy, symbols)
     cost, length = symbolic.cycle()
     problem = Problem(cost, length, (), tuple(values), symbolic.lives)

@@ -377,6 +377,34 @@ def test_verify_sees_what_only_numbers_bring_out(surcharge):
     assert not verdict.ok and "the policy's own methods give" in str(verdict)
 
 
+@pytest.mark.slow
+def test_numbers_do_not_round_away_the_tail_of_a_first_passage_law():
+    volatility = 0.25
+
+    def passed_by(age, margin):
+        spread = volatility * sympy.sqrt(2 * age)
+        tail = 1 - sympy.erfc(-(age + margin) / spread) / 2
+        return sympy.erfc(-(age - margin) / spread) / 2 + sympy.exp(2 * margin / volatility**2) * tail
+
+    def policy(surcharge):
+        class Margin(Policy):
+            def cycle_cost(self, T):
+                downtime = Integral(passed_by(t, T), (t, 0, 2.9))
+                return 50 + 37.2 * passed_by(2.9, T) + 16.7 * downtime + surcharge * T.is_number
+
+            def cycle_length(self, T):
+                return 26.1 - T
+
+            def constraints(self, T):
+                return [T <= 23.2]
+
+        return Margin()
+
+    verdict = policy(surcharge=0).verify()
+    assert verdict.ok and "called with numbers, agree" in str(verdict)
+    assert "the policy's own methods give" in str(policy(surcharge=0.01).verify())
+
+
 def test_methods_that_take_no_numbers_are_still_verified():
     verdict = own(Weibull(2, 1), lambda life, T: 4 + sympy.diff(T**3, T) / 3).verify()
     assert verdict.proved and "own methods" not in str(verdict)

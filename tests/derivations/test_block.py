@@ -173,7 +173,9 @@ def test_the_choice_is_global_and_beats_its_special_cases():
     for plan in best.special_cases.values():
         assert best.cost_rate <= plan.cost_rate == approx(policy.cost_rate(*plan[1:]), rel=1e-9)
     assert "fit a used unit" in str(best)
-    assert policy.verify(best).ok and not policy.verify(replace(best, cost_rate=best.cost_rate * 1.001)).ok
+    verdict = policy.verify(best)
+    assert verdict.ok and "called with numbers, agree" in str(verdict)
+    assert not policy.verify(replace(best, cost_rate=best.cost_rate * 1.001)).ok
     plan = best.T, best.delta1, best.delta2 * 0.95
     moved = replace(best, delta2=plan[2], cost_rate=policy.cost_rate(*plan), limit_rate=2 * best.limit_rate)
     failed = " ".join(check.claim for check in policy.verify(moved).checks if not check.passed)
