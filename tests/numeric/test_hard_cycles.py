@@ -535,3 +535,9 @@ def test_a_limit_whose_rungs_have_astronomical_exponents_does_not_stall():
 
     best = Own(life).solve(time_limit=30)
     assert (best.T, best.cost_rate) == approx((0.93186783, 31.5428834522))
+
+
+@pytest.mark.parametrize("power", [2, 4])
+def test_a_root_right_beside_a_sampled_age_is_kept(power):
+    best = RenewalReward((T - 1) ** power, 1, T).solve()
+    assert approx(1, 1e-12) == best.T and 0 <= best.cost_rate < 1e-24

@@ -226,7 +226,9 @@ class Candidates:
 
         with mp.extradps(30 * (furthest > LOG_LARGEST and search.high == inf)):
             status, root, _ = newton.solve_one(PRECISE, rules, sample_at, search, 300 + 4 * digits)
-            if status == newton.NO_ROOT or min(root - search.low, search.high - root) < NO_GAIN:
+            # A bracket with no root in it closes on one of its ends. A true root may lie very near one.
+            nearest = tolerance * (1 + abs(root)) if status == newton.FOUND else NO_GAIN
+            if status == newton.NO_ROOT or min(root - search.low, search.high - root) < nearest:
                 return []
             if status != newton.FOUND:
                 raise PrecisionUnavailable(f"mpmath loses it near or beyond log T = {mp.nstr(root, 6)}")
