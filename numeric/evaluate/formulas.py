@@ -138,6 +138,7 @@ def _of_estimates(key: Any, name: str, kind: Kind) -> Any:
         "And": propagation.every,
         "Or": propagation.some,
         "Not": propagation.negated,
+        "out_of_range": lambda rounded: estimates(rounded, estimates.xp.tiny),
         "truth": lambda holds: estimates(holds, False),
         "Charge": lambda price, amount: estimates.where(estimates.of(price).is_exactly(0), 0, price * amount),
     }

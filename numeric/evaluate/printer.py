@@ -4,6 +4,8 @@ SymPy's SciPy printer drops the parentheses around the incomplete gamma function
 everything, and leaves every function to be looked up in a namespace.
 """
 
+import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -84,7 +86,8 @@ class SourcePrinter(Printer):
     def _print_Rational(self, number: sympy.Rational) -> str:
         if self.is_exact:
             return self._call("ratio", int(number.p), int(number.q))
-        return f"({float(number)!r})"
+        rounded = float(number)
+        return f"({rounded!r})" if math.isfinite(rounded) else self._print(number * sympy.oo)
 
     def _print_Float(self, number: sympy.Float) -> str:
         return self._print(exact(number))
@@ -188,6 +191,11 @@ class CasePrinter(SourcePrinter):
 
     def _cases(self, condition: Any, if_so: str, if_not: str) -> str:
         return self._call("cases", condition, f"lambda: {if_so}", f"lambda: {if_not}")
+
+    def _print_Rational(self, number: sympy.Rational) -> str:
+        if self.is_exact or not number or sys.float_info.min <= abs(number) <= sys.float_info.max:
+            return super()._print_Rational(number)
+        return self._call("out_of_range", super()._print_Rational(number))
 
     def _print_Relational(self, relation: Any) -> str:
         """By the terms of its gap, whose sizes tell a tie from a cancellation."""

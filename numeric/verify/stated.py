@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr
 
 from ...symbolic.calculus.integrals import Area, outermost, running_age
-from ...symbolic.calculus.logarithms import with_terms_in_logarithms
+from ...symbolic.calculus.logarithms import with_products_in_logarithms, with_terms_in_logarithms
 from ...symbolic.calculus.piecewise import with_switches
 from ...symbolic.calculus.special import Opaque, Renewal, Special, stabilised, stable
 from ...symbolic.calculus.variables import T
@@ -125,6 +125,7 @@ def defined(model: Model, expr: Expr) -> Expr:
         return model.stated_by(mean, lambda at: Area(model.law(mean.label)._sf(s), (s, 0, at)))
 
     expr = stabilised(with_exposures(with_tails_factored(with_terms_in_logarithms(expr))))
+    expr = with_products_in_logarithms(expr)
     expr = expr.replace(lambda node: isinstance(node, RestrictedMean), by_quadrature)
     return stable(model.unfolded(expr)).replace(sympy.Derivative, lambda of, *by: of.diff(*by))
 

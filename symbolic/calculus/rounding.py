@@ -12,6 +12,9 @@ from .special import Special
 
 _ROUNDINGS = (1, -2, 3, -1, 2, -3, 4)
 _LONGEST_DENOMINATOR = 10**6
+_SWAMPING = 5e9
+"""A decimal leaves fewer than six digits of a number that is so many times smaller and is added to it."""
+_PROBABILITIES = (sympy.erf, sympy.erfc)
 
 
 class Arithmetic(Protocol):
@@ -67,6 +70,26 @@ class Unrounded(Portable):
 
     def _eval_evalf(self, prec: int) -> Expr:
         return self.args[0]._evalf(prec)
+
+
+def require_unswamped(name: str, expr: Expr) -> None:
+    """Refuse what SymPy has made of 1.1 + e⁸⁰·(1 − erf x) with a decimal for e⁸⁰: the 1.1 is gone.
+
+    The mark that it leaves is a constant that all but cancels against the weight of one probability, and that
+    dwarfs both what is left of it and the weights of the others.
+    """
+    for total in expr.atoms(sympy.Add):
+        constant, terms = total.as_coeff_Add()
+        pairs = (term.as_coeff_Mul() for term in sympy.Add.make_args(terms))
+        weights = sorted(abs(weight) for weight, function in pairs if isinstance(function, _PROBABILITIES))
+        if constant.is_Float and constant._prec <= 53 and weights:
+            left = min(abs(abs(constant) - span * weights[-1]) for span in (1, 2))
+            if 0 < _SWAMPING * max([left, *weights[:-1]]) < abs(constant):
+                raise ValueError(
+                    f"{name} has lost digits: SymPy multiplied a decimal of about {abs(constant).n(2)} into "
+                    "a sum, and rounded the smaller terms away. Write the numbers that make it as "
+                    "sympy.Rational, or as parameters"
+                )
 
 
 def with_decimals_perturbed(expr: Expr) -> Expr:

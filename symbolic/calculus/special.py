@@ -275,7 +275,7 @@ def factored_complement(total: Expr) -> Expr:
     return constant * sympy.expand_mul(1 - x, deep=False) * Add(*(x**k for k in range(n)))
 
 
-class _Tail(NamedTuple):
+class Tail(NamedTuple):
     """A function that is exp(−decay)/rate, where the rate stays in range."""
 
     decay: Expr
@@ -285,13 +285,19 @@ class _Tail(NamedTuple):
     """The logarithm of the function over `scale`."""
 
 
-def _as_tail(function: Expr) -> _Tail | None:
+def as_tail(function: Expr) -> Tail | None:
     if isinstance(function, sympy.erfc) and function.free_symbols:
         z = sympy.sqrt(2) * function.args[0]
-        return _Tail(z**2 / 2, sympy.sqrt(sympy.pi / 2) * NormalHazard(z), S(2), LogPhi(-z))
+        return Tail(z**2 / 2, sympy.sqrt(sympy.pi / 2) * NormalHazard(z), S(2), LogPhi(-z))
+    if isinstance(function, Phi):
+        z = -function.args[0]
+        return Tail(z**2 / 2, sympy.sqrt(2 * sympy.pi) * NormalHazard(z), S.One, LogPhi(-z))
+    if isinstance(function, GammaQ):
+        a, x = function.args
+        return Tail(x, x ** (1 - a) * sympy.gamma(a) * GammaHazard(a, x), S.One, LogGammaQ(a, x))
     if isinstance(function, sympy.uppergamma) and function.free_symbols and function.args[0].is_positive:
         a, x = function.args
-        return _Tail(x, x ** (1 - a) * GammaHazard(a, x), sympy.gamma(a), LogGammaQ(a, x))
+        return Tail(x, x ** (1 - a) * GammaHazard(a, x), sympy.gamma(a), LogGammaQ(a, x))
     return None
 
 
@@ -300,7 +306,7 @@ def _log_of_product(product: Expr) -> Expr:
     for factor in sympy.Mul.make_args(product):
         if isinstance(factor, exp):
             logs += factor.exp
-        elif tail := _as_tail(factor):
+        elif tail := as_tail(factor):
             logs += tail.log_share
             rest *= tail.scale
         else:
@@ -313,7 +319,7 @@ def _with_tail_hazards(product: Expr) -> Expr:
     decays = [factor for factor in sympy.Mul.make_args(product) if isinstance(factor, exp)]
     for factor in product.args if decays else ():
         base, power = factor.as_base_exp()
-        tail = _as_tail(base) if power.is_Integer and power < 0 else None
+        tail = as_tail(base) if power.is_Integer and power < 0 else None
         if tail is None:
             continue
         for decay in decays:
@@ -328,7 +334,7 @@ def _with_tail_hazards(product: Expr) -> Expr:
 def _with_tail_ratios(product: Expr) -> Expr:
     """One tail over another at a different age, by their logarithms, since both underflow."""
     powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(product))
-    tails = [(base, power, tail) for base, power in powers if power.is_number and (tail := _as_tail(base))]
+    tails = [(base, power, tail) for base, power in powers if power.is_number and (tail := as_tail(base))]
     for (above, rising, upper), (below, falling, lower) in permutations(tails, 2):
         if rising > 0 > falling and above.func is below.func and upper.scale == lower.scale:
             power = min(rising, -falling)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, TypeAlias
@@ -151,10 +152,15 @@ def exact(value: Value) -> sympy.Expr:
     value = sympy.sympify(value, strict=True)
     return value.xreplace(
         {
-            number: exact(float(number)) if number._prec <= 53 else sympy.Rational(number)
+            number: exact(float(number)) if _fits_a_float(number) else sympy.Rational(number)
             for number in value.atoms(sympy.Float)
         }
     )
+
+
+def _fits_a_float(number: sympy.Float) -> bool:
+    """SymPy's decimals have any range: exp(1000.0) is one."""
+    return bool(number._prec <= 53 and sys.float_info.min <= abs(number) <= sys.float_info.max)
 
 
 def tidy(value: Value) -> sympy.Expr:

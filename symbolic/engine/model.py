@@ -10,7 +10,7 @@ from sympy import Add, Expr, S, exp, oo
 
 from ..calculus import nesting
 from ..calculus.integrals import Area, outermost, running_age, structure, with_own_variables
-from ..calculus.logarithms import with_terms_in_logarithms
+from ..calculus.logarithms import with_products_in_logarithms, with_terms_in_logarithms
 from ..calculus.piecewise import as_piecewise, where_infinite, with_cases_merged, with_switches
 from ..calculus.rounding import IfPositive
 from ..calculus.special import readable, stabilised, stable
@@ -372,7 +372,7 @@ class Model:
     def robust(self, expr: Expr) -> Expr:
         """For compiled code: the laws substituted, in the forms that keep their digits."""
         expr = stabilised(with_exposures(with_switches(with_terms_in_logarithms(expr), T)))
-        expr = expr.replace(lambda node: node.is_Mul, _survival_as_exponential)
+        expr = with_products_in_logarithms(expr).replace(lambda node: node.is_Mul, _survival_as_exponential)
         expr = stable(self.unfolded(expr)).replace(sympy.Derivative, lambda of, *by: of.diff(*by))
         return _merged_exponentials(expr, deep=True)
 

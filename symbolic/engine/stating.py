@@ -14,7 +14,7 @@ from ..calculus.bounds import Known, Range
 from ..calculus.integrals import BINDERS, structure
 from ..calculus.lists import Listed
 from ..calculus.piecewise import bound_variables
-from ..calculus.rounding import Unrounded
+from ..calculus.rounding import Unrounded, require_unswamped
 from ..calculus.steps import STEPS, tells_zero_apart
 from ..calculus.variables import T
 from ..declarations.decisions import Decision, endless_counts
@@ -137,9 +137,10 @@ class SymbolicPolicy:
             expr = sympy.sympify(given, strict=True)
         except sympy.SympifyError:
             expr = None
+        name = f"{type(self.policy).__name__}.{method}"
         if not isinstance(expr, Expr) or expr.has(sympy.I, sympy.zoo):
-            name = f"{type(self.policy).__name__}.{method}"
             raise ValueError(f"{name} must return a real SymPy expression, got {given!r:.80}")
+        require_unswamped(name, expr)
         return expr
 
     def values_by_name(self) -> dict[str, Expr]:

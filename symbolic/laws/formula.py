@@ -13,6 +13,7 @@ from sympy import Expr
 from ..calculus.evaluation import context, in_mpmath
 from ..calculus.integrals import with_own_variables
 from ..calculus.piecewise import as_piecewise
+from ..calculus.rounding import require_unswamped
 from ..calculus.variables import t as age
 from ..declarations.decisions import Decision
 from ..declarations.fields import Field, Leaf, Parameter, Wrap
@@ -41,6 +42,7 @@ class Formula(Parametrised):
             raise ValueError(
                 f"{name} uses {function}, which has no definition; to use a life law, subclass Policy"
             )
+        require_unswamped(name, sympy.sympify(given))
         return expr
 
     @classmethod

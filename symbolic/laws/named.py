@@ -10,6 +10,7 @@ from sympy.core.symbol import Str
 
 from ..calculus.integrals import Area, Total, for_readers, outermost, running_age
 from ..calculus.lists import Entry
+from ..calculus.logarithms import may_overflow
 from ..calculus.variables import T
 from ..declarations.values import tidy
 from .composite import Aged, Parallel, ScaledHazard, UntilFailure
@@ -346,14 +347,17 @@ def named_integrals(expr: Expr) -> Expr:
 
     def recognised(integral: sympy.Integral) -> Expr:
         integrand, s, low, high = outermost(integral)
-        limits = (s, low, high)
+        limits, terms = (s, low, high), by_varying_part(integrand, s)
+        weights = (weight for part, weight in terms.items() if part != 1 and not isinstance(part, Named))
+        if any(may_overflow(factor) for weight in weights for factor in sympy.Mul.make_args(weight)):
+            return Area(integrand, limits)  # The rest of its term may be what keeps such a factor in range.
         if low != 0 or high == sympy.oo:
             # The terms of a tail may diverge apart, and F(b) − F(a) cancels where the integral does not.
             constant, varying = integrand.as_independent(s, as_Add=False)
             if varying != 1 and (low != 0 or type(varying) not in antiderivatives):
                 return constant * Area(varying, limits)
         total = S.Zero
-        for part, weight in by_varying_part(integrand, s).items():
+        for part, weight in terms.items():
             part = with_densities(part)
             if part == 1:
                 total += weight * (high - low)
