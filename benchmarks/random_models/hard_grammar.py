@@ -15,7 +15,8 @@ from .grammar import Draw
 from .integrals import Integral
 
 _IMPORTS = """\
-from sympy import Abs, Integral, Min, Piecewise, Sum, Symbol, erfc, exp, factorial, log, loggamma, oo, sqrt
+from sympy import Abs, Integral, Min, Piecewise, Sum, Symbol, oo
+from sympy import erfc, exp, factorial, gamma, log, loggamma, sqrt
 from tstar import *
 t, T = Symbol("t", positive=True), Symbol("T", positive=True)
 z, k = Symbol("z", real=True), Symbol("k", integer=True, nonnegative=True)
@@ -83,6 +84,19 @@ policy = RenewalReward(cost, {lead} + {level} - T, T, constraints=T <= {level})"
 
     at_zero = (50 + failure_cost + downtime_cost * lead) / (lead + level)
     return HardModel(source, rate, at_zero, breaks=(level,))
+
+
+def gamma_wear(shape, level, failure_cost):
+    """Wear of mean T has a gamma density, whose power and gamma function both overflow."""
+    density = f"t**({shape} * T - 1) * exp(-t) / gamma({shape} * T)"
+    failed = f"Integral({density}, (t, {shape} * {level}, oo))"
+    source = f"policy = RenewalReward(1 + {failure_cost} * {failed}, T, T, constraints=T <= 2 * {level})"
+
+    def rate(T):
+        cost = 1 + failure_cost * special.gammaincc(shape * T, shape * level)
+        return np.where(2 * level >= T, cost / T, math.inf)
+
+    return HardModel(source, rate, scale=level, breaks=(2 * level,))
 
 
 def cancelling_sum(shape, scale, replacement_cost, inspection_cost):
@@ -219,7 +233,7 @@ def slack_constraint(shape, scale, failure_cost, is_upper):
 
 
 KINDS = {
-    first_passage: [(0.3, 0.8), (1, 3), (12, 30), (20, 100), (10, 50)],
+    first_passage: [(0.06, 0.8), (1, 3), (12, 30), (20, 100), (10, 50)],
     cancelling_sum: [(2, 4), (5, 20), (0.5, 3), (0.003, 0.1)],
     poisson_moment: [[2, 3], (0.3, 3), (3, 100)],
     far_mass: [(0.5, 2), (1000, 10_000)],
@@ -231,6 +245,7 @@ KINDS = {
     late_repairs: [[1, 1.5, 2, 3], (2, 9), (1, 8), (1, 5)],
     fading_income: [(0.38, 0.45), (0.75, 0.88), (0.29, 0.36), (0.0003, 0.002)],
     slack_constraint: [(2, 5), (0.1, 1000), (4, 30), [True, False]],
+    gamma_wear: [(5, 80), (3, 10), (3, 20)],
 }
 """For each argument, a range or a list of choices."""
 

@@ -35,6 +35,9 @@ from .formulas import (
     without_binders,
 )
 
+_OF_A_LAW = special.Special | sympy.Piecewise
+"""Such a function is infinite as a hazard is, at the end of a life."""
+
 
 class _Positive(Portable):
     @staticmethod
@@ -366,11 +369,11 @@ def _array_integral(
 def _where_it_has_died(
     integrand: Expr, symbols: list[sympy.Symbol], landmarks: Sequence[Landmark]
 ) -> Callable[..., Any]:
-    """A tail that has underflown outweighs a power that has overflown; but not an exponential, or 1/0."""
+    """A tail that has underflown outweighs a power that has overflown; but not a function, or 1/0."""
     factors = sympy.Mul.make_args(integrand)
     tails = [factor for factor in factors if isinstance(factor, sympy.Function)]
     divisors = [factor.base for factor in factors if factor.is_Pow and factor.exp.is_negative]
-    divisors += [1 / factor for factor in factors if isinstance(factor, sympy.exp)]
+    divisors += [1 / factor for factor in tails if not isinstance(factor, _OF_A_LAW)]
     function = compiled([*tails, *divisors], symbols, "array", landmarks)
 
     def has_died(*args: Any) -> Any:

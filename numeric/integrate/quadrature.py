@@ -54,6 +54,7 @@ _DOUBLING = 35.0 + np.array([5, 15, 35, 75, 150, 300])
 EVERYWHERE = np.concatenate([10 - _DOUBLING[::-1], np.arange(-25.0, 35.0, 1.5), _DOUBLING])
 _OUTWARD = np.array([1.0, 3.0, 8.0, 20.0, 50.0, 120.0, 300.0])
 
+_EXPLODED = 1e100
 _OVERFLOWN = 1e240
 """The least that an integral is taken to be, once its integrand has surely overflown."""
 
@@ -184,6 +185,9 @@ def _far_end(integrand: Integrand, args: list[Any], edges: Array) -> tuple[Array
     end, final = np.take_along_axis(edges, last, axis=1), np.take_along_axis(heights, last, axis=1)
     decay, earlier_decay = np.hsplit(np.log(height(end - np.array([1.0, 2.0])) / final) / [1, 2], 2)
     remainder = np.where(final == 0, 0.0, np.where(decay > 1e-7, final / decay, final * np.inf))
+    # An integrand that is lost at an ordinary age, and still rising, may yet turn.
+    is_cut_short = (last < edges.shape[1] - 1) & (end < _FIRST_OVERFLOW / 2) & (np.abs(final) < _EXPLODED)
+    remainder = np.where(is_cut_short & np.isinf(remainder), np.nan, remainder)
     # A decay that still changes goes on changing for as long as the tail lasts.
     drift = 4 * np.abs(earlier_decay / decay - 1) * (1 + 1 / decay)
     error = np.where(final == 0, 0.0, np.abs(remainder) * np.fmin(drift, 1e3))

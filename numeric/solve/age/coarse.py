@@ -12,6 +12,7 @@ from ...arithmetic.tolerances import ORDINARY
 from ...integrate import levels
 from ...integrate.crossings import lowest_between
 from ...integrate.quadrature import roughly, taken
+from ..blind_spots import CANNOT_BE_COMPUTED, blind_spots
 from . import newton, repeats
 from .candidates import Candidates, Rank
 from .evaluator import AgeEvaluator
@@ -200,6 +201,11 @@ class CoarseScan:
             age = np.exp(self._at[row, np.argmin(self._rates[row])])
             cause = f"the cost rate is lowest near T = {age:.6g}, and has no minimum or limit there"
             candidates.refuse(self._assets[row], f"{cause} that can be established")
+        is_allowed = self._pieces.only_allowed(self._rows[:, None], np.exp(self._at)) > 0
+        for row in np.flatnonzero((is_allowed & (self._rates == inf)).any(axis=1)):
+            at, rates = self._at[row, is_allowed[row]], self._rates[row, is_allowed[row]]
+            for age in np.exp(at[blind_spots(at, rates, best[row], self._limits[row])]):
+                candidates.refuse(self._assets[row], CANNOT_BE_COMPUTED.format(f"T = {age:.6g}"))
         for row in np.flatnonzero((best == inf) & self._pieces.is_allowed.any(axis=1)):
             candidates.refuse(
                 self._assets[row], "the cost rate is not a finite number at any age that was tried"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from enum import Enum, auto
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -13,11 +14,12 @@ from ...arithmetic.estimates import Estimate
 from ...arithmetic.floats import LOG_LARGEST, LOG_SMALLEST, Array
 from ...arithmetic.kinds import ARRAYS
 from ...arithmetic.precise import PrecisionUnavailable
-from ...arithmetic.tolerances import ACCURATE, NO_GAIN, ORDINARY, SOUND, TIE
+from ...arithmetic.tolerances import ACCURATE, NO_GAIN, ORDINARY, ROUGH, SOUND, TIE
 from ...evaluate.evaluator import Estimates, in_floats
 from ...evaluate.functions import edge_finder
 from ...evaluate.renewal import law_behind
 from ...integrate.quadrature import taken
+from ..blind_spots import CANNOT_BE_COMPUTED, FAR_ABOVE, may_hide_the_best
 from .evaluator import AgeEvaluator
 from .pieces import Pieces
 
@@ -35,6 +37,14 @@ FEWEST_IN_A_FLEET = 8
 """For fewer assets, a second call costs more than the ages that it saves."""
 
 _EXPLODED = 1e100
+
+
+class Look(Enum):
+    """What mpmath makes of an age that floats lose."""
+
+    SOUND = auto()
+    NOT_REAL = auto()
+    FAILED = auto()
 
 
 class Points(NamedTuple):
@@ -201,46 +211,58 @@ class Survey:
             )
 
     def _fill(self, first: int, last: int, is_lost: Array, best: float) -> None:
-        """From each side, at strides that double. Between two sides, the stretch must not hide the best."""
+        """From each side, at strides that double. What is left open must not be able to hide the best."""
         points, asset = self.points, self.points.asset[first]
         rows = first + np.flatnonzero(np.abs(points.at[first : last + 1]) <= ORDINARY)
         sides = {way: row for way, row in ((1, first - 1), (-1, last + 1)) if self._holds(row, asset)}
-        if not len(rows) or (len(sides) == 1 and not self._needs_a_look(asset, *next(iter(sides.items())))):
+        if not len(rows) or not self._needs_a_look(asset, sides, best):
             return
-        rates = points.rate[list(sides.values())]
-        is_level = len(sides) == 2 and abs(rates[0] - rates[1]) <= 1e-6 * abs(rates[0])
-        is_harmless = len(sides) < 2 or is_level or points.low[list(sides.values())].min() > 1e4 * best > 0
         walks = [rows[::way] for way in sides] or [rows[len(rows) // 2 :], rows[: len(rows) // 2][::-1]]
-        for walk in (
-            walks if not (len(sides) == 2 and is_harmless and not self._evaluator.is_explicit) else ()
-        ):
+        for walk in walks:
             for row in walk[2 ** np.arange(len(walk).bit_length()) - 1]:
-                if self._refine(row):
-                    is_lost[row] = False
-                    continue
-                if is_lost[row] and not is_harmless:
-                    self.refusals[asset] = (
-                        f"the cost rate cannot be computed at T = {np.exp(points.at[row]):.6g}, so the best "
-                        "age may lie there; check that the cycle is defined at every age"
-                    )
-                break
+                hangs_on_it = is_lost[row] and self._may_hide_the_best(asset, sides, best)
+                look = self._refine(row, work.FOR_AN_ANSWER if hangs_on_it else 2 * work.FOR_A_LOOK)
+                if look is not Look.SOUND:
+                    # A cycle may end where it stops being real, but must have no hole.
+                    if hangs_on_it and (look is Look.FAILED or len(sides) == 2):
+                        self.refusals[asset] = CANNOT_BE_COMPUTED.format(f"T = {np.exp(points.at[row]):.6g}")
+                    break
+                is_lost[row] = False
+                sides = dict.fromkeys(sides, row) if len(sides) == 1 else sides
+
+    def _may_hide_the_best(self, asset: int, sides: dict[int, int], best: float) -> bool:
+        """Between two sides, unless C is level or far above the best. Else the limit is the far side."""
+        points = self.points
+        if len(sides) == 2:
+            left, right = points.rate[list(sides.values())]
+            return not (abs(left - right) <= ROUGH * abs(left) or min(left, right) > FAR_ABOVE**2 * best > 0)
+        for way, side in sides.items():
+            slope = points.gap[side] / points.length[side]
+            limit = self._ends[int(way > 0), asset]
+            return bool(may_hide_the_best(points.rate[side], np.nan_to_num(slope), best, limit))
+        return False
 
     def _holds(self, row: int, asset: int) -> bool:
         return bool(0 <= row < len(self.points.at) and self.points.asset[row] == asset)
 
-    def _needs_a_look(self, asset: int, way: int, side: int) -> bool:
-        """Of a stretch that runs to an end: if C falls into it, no limit vouches for it, or it is cheap."""
+    def _needs_a_look(self, asset: int, sides: dict[int, int], best: float) -> bool:
+        """If it may hide the best, or a look is cheap; or towards an end, if C falls or has no limit."""
         points, evaluator = self.points, self._evaluator
+        if not sides or self._may_hide_the_best(asset, sides, best):
+            return True
+        if len(sides) == 2:
+            return evaluator.is_explicit
+        ((way, side),) = sides.items()
         before = side - way if self._holds(side - way, asset) else side
         is_falling = points.high[side] + ACCURATE * abs(points.rate[side]) < points.low[before]
         is_cheap = evaluator.is_explicit and not evaluator.model.is_well_conditioned
         is_unvouched = is_cheap or np.isnan(self._ends[int(way > 0), asset])
         return bool(is_falling or (is_unvouched and points.low[side] < _EXPLODED))
 
-    def _refine(self, row: int) -> bool:
+    def _refine(self, row: int, allowance: float) -> Look:
         """Replace a point by mpmath's, if that is sound."""
         asset, at = self.points.asset[row], self.points.at[row]
-        with suppress(PrecisionUnavailable), work.allowance(2 * work.FOR_A_LOOK):
+        with suppress(PrecisionUnavailable), work.allowance(allowance):
             found = self._evaluator.refine(
                 "survey", np.exp(at), taken(self._args, asset), None, _shows_the_way
             )
@@ -252,8 +274,10 @@ class Survey:
                     self.points, Points.of(asset, at, [rate, length, gap, *cycle]), strict=True
                 ):
                     column[row] = value[0]
-                return True
-        return False
+                return Look.SOUND
+            if np.isnan(rate.value):
+                return Look.NOT_REAL
+        return Look.FAILED
 
     def _split_the_cells(self) -> None:
         for _ in range(_MOST_SPLITS):

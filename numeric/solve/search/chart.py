@@ -82,7 +82,8 @@ class Chart:
         }
 
     def described(self, point: Array) -> str:
-        return ", ".join(f"{name} = {value}" for name, value in self.plan_at(point).items())
+        entries = {name: np.ravel(value) for name, value in self.plan_at(point).items()}
+        return ", ".join(f"{name} = {' '.join(f'{x:.6g}' for x in row)}" for name, row in entries.items())
 
     def is_bounded(self, point: Array) -> Array:
         """For each coordinate, whether both of its faces are finite."""

@@ -1,14 +1,18 @@
 """Local minima of a search: ranked, moved onto any face that is as cheap, and made exact."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
+from ...arithmetic import work
 from ...arithmetic.floats import Array
+from ...arithmetic.precise import PrecisionUnavailable
 from ...arithmetic.tolerances import ACCURATE, NO_GAIN, TIE
 from ...integrate import levels
 from ...integrate.quadrature import roughly
+from ..blind_spots import CANNOT_BE_COMPUTED, blind_spots
 from . import descent
 from .chart import FAR, Chart
 
@@ -41,6 +45,20 @@ def settled(chart: Chart, point: Array) -> Found:
             f"the cost rate is lowest near {chart.described(point)}, and cannot be settled there"
         )
     return found
+
+
+def require_no_blind_spot(chart: Chart, best: Found, points: Array, rates: Array) -> None:
+    """Of the plans along each axis through the best. Those that mpmath finds not to be real hide nothing."""
+    is_allowed = chart.violations(points) == 0
+    for axis in range(chart.dimension if (rates[is_allowed] == np.inf).any() else 0):
+        line = np.flatnonzero(is_allowed & np.delete(points == best.point, axis, axis=1).all(axis=1))
+        line = line[np.unique(points[line, axis], return_index=True)[1]]
+        for point in points[line[blind_spots(points[line, axis], rates[line], best.rate)]]:
+            with suppress(PrecisionUnavailable), work.allowance(work.FOR_A_LOOK):
+                rate = chart.evaluator.refine([*chart.args, *chart.plan_at(point).values()])
+                if not rate.value < np.inf:
+                    continue
+            raise ValueError(CANNOT_BE_COMPUTED.format(chart.described(point)))
 
 
 def tie_of(chart: Chart) -> float:

@@ -34,6 +34,7 @@ from .minima import (
     onto_faces,
     priced,
     ranked,
+    require_no_blind_spot,
     settled,
     tie_of,
 )
@@ -170,6 +171,7 @@ class Search(Solver):
                 ceiling = best.rate - (RIVAL if is_rough() else ACCURATE) * abs(best.rate)
                 rates = chart.screened(points, ceiling)
                 if not rates.min() < ceiling:
+                    require_no_blind_spot(chart, best, points, rates)
                     break
                 best = self._from(chart, points[np.argmin(rates)])
         if not (is_scanned or self.is_for_trials) and best.rate < limit:
