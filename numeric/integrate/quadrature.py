@@ -263,7 +263,8 @@ def _running(integrand: Integrand, args: list[Any], points: Array, is_wanted: Ar
     totals, sizes, errors, unresolved = (
         np.cumsum(x.reshape(points.shape), axis=1) for x in (totals, sizes, errors, unresolved)
     )
-    totals = np.where(unresolved > 10 * max(rule.tolerance, _EXACT.tolerance) * sizes, np.nan, totals)
+    is_unknown = unresolved > 10 * max(rule.tolerance, _EXACT.tolerance) * sizes
+    totals = np.where(is_unknown & np.isfinite(totals), np.nan, totals)
     return np.array([totals, errors + unresolved + 8 * EPSILON * sizes])
 
 

@@ -154,12 +154,10 @@ NEST = Integral(exp(-x) * Integral(scaled_bessel(300 * T * t) * cos(t * x), (t, 
 @pytest.mark.slow
 def test_mpmath_looks_into_a_blind_spot_though_the_cost_rate_rises_towards_it():
     def rate(at):
-        area = (1 - mpmath.expm1(-600 * at) / (600 * at)) / 2
+        area = at / 2 - mpmath.expm1(-600 * at) / 1200
         return 62 + 67 * mpmath.ncdf(25 - 5 * at) - 12 * mpmath.exp(-at) + at + area
 
-    best = RenewalReward(
-        DIP_AT_SIX + Integral(exp(-300 * T * t) * cosh(300 * T * t), (t, 0, 1)), 1, T
-    ).solve()
+    best = RenewalReward(DIP_AT_SIX + Integral(exp(-300 * t) * cosh(300 * t), (t, 0, T)), 1, T).solve()
     assert (best.T, best.cost_rate) == approx(lowest(rate, 5.5, 5.7), 1e-9)
 
 

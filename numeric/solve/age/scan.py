@@ -8,11 +8,12 @@ import numpy as np
 
 from ...arithmetic.estimates import Estimate
 from ...arithmetic.floats import LOG_LARGEST, Array
-from ...arithmetic.tolerances import NO_GAIN, ORDINARY, SOUND
+from ...arithmetic.tolerances import NO_GAIN, ORDINARY, ROUGH, SOUND
 from ...evaluate.evaluator import cautious
 from ...evaluate.limits import UNKNOWN
 from ...integrate.crossings import lowest_between
 from ...integrate.quadrature import taken
+from ..blind_spots import FAR_ABOVE
 from . import newton
 from .candidates import Candidates, Open, Rank
 from .ends import Ends
@@ -49,6 +50,21 @@ class Scan:
             candidates.refuse(assets[row], cause)
         self._offer_roots()
         self._offer_lowest_values()
+        ceilings = candidates.ceilings()
+        candidates.open = [x for x in candidates.open if not self._floor_of(x) > ceilings[x.asset]]
+
+    def _floor_of(self, candidate: Open) -> float:
+        """For one that floats give no value, the least that the samples on either side let it cost."""
+        if candidate.rate.low > -inf or candidate.asset not in self._assets:
+            return -inf
+        points, at = self._points, np.log(candidate.age)
+        own = points.pick(self._assets[points.asset] == candidate.asset)
+        place = np.searchsorted(own.at, at)
+        beside = own.pick(slice(max(place - 1, 0), place + 1))
+        is_close = (np.abs(beside.at - at) < ROUGH) & (candidate.search is None)
+        if is_close.any():  # A side with no sample so close is a blind spot, which the survey has judged.
+            return float(np.min(beside.low[is_close] - SOUND * np.abs(beside.low[is_close])))
+        return float(min(np.where(beside.low > 0, beside.low / FAR_ABOVE, -inf), default=-inf))
 
     def _margin(self, rates: Array) -> Array:
         share = max(NO_GAIN, 1e3 * self._evaluator.accuracy)

@@ -26,7 +26,8 @@ from .pieces import Pieces
 _AROUND_LANDMARK = np.sinh(np.linspace(-4.5, 4.5, 73)) * 1.5
 _FAR = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0, 1500.0])
 _EVERYWHERE = np.arange(-40.0, 40.0, 0.2)
-_BESIDE_A_CUT = 1e-13
+_BESIDE_A_CUT = (-ROUGH / 10, -1e-13, 1e-13, ROUGH / 10)
+"""In log age. The outer two stand in for a cut at which the cycle has no value."""
 
 _MOST_SPLITS = 45
 _NARROWEST_CELL = 1e-11
@@ -111,7 +112,7 @@ def grid(evaluator: AgeEvaluator, args: Sequence[Any], count: int, cuts: Array |
     if cuts is None:
         cuts = Pieces(evaluator.constraints, evaluator.jumps, args, count).cuts
     at_cuts = np.where(cuts < np.inf, np.log(cuts), edges[:, :1])
-    blocks += [at_cuts - _BESIDE_A_CUT, at_cuts + _BESIDE_A_CUT]
+    blocks += [at_cuts + side for side in _BESIDE_A_CUT]
     edges = np.hstack([np.broadcast_to(block, (count, block.shape[1])) for block in blocks])
     top = LOG_LARGEST
     if evaluator.renewals:
@@ -231,13 +232,15 @@ class Survey:
                 sides = dict.fromkeys(sides, row) if len(sides) == 1 else sides
 
     def _may_hide_the_best(self, asset: int, sides: dict[int, int], best: float) -> bool:
-        """Between two sides, unless C is level or far above the best. Else the limit is the far side."""
+        """Between two sides, unless they are close, level or far above the best. Else the limit is one."""
         points = self.points
         if len(sides) == 2:
-            left, right = points.rate[list(sides.values())]
-            return not (abs(left - right) <= ROUGH * abs(left) or min(left, right) > FAR_ABOVE**2 * best > 0)
+            (left, right), (start, stop) = (x[list(sides.values())] for x in (points.rate, points.at))
+            is_level = abs(left - right) <= ROUGH * abs(left)
+            return not (stop - start < ROUGH or is_level or min(left, right) > FAR_ABOVE**2 * best > 0)
         for way, side in sides.items():
-            slope = points.gap[side] / points.length[side]
+            before = side - way if self._holds(side - way, asset) else side
+            slope = (points.rate[side] - points.rate[before]) / (points.at[side] - points.at[before])
             limit = self._ends[int(way > 0), asset]
             return bool(may_hide_the_best(points.rate[side], np.nan_to_num(slope), best, limit))
         return False
