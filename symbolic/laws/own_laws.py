@@ -16,7 +16,7 @@ from ..calculus.integral_table import tabulated
 from ..calculus.integrals import Area, outermost, running_age
 from ..calculus.piecewise import branches, breakpoints, joined, with_switches
 from ..calculus.rounding import with_fractions, with_long_fractions_rounded
-from ..calculus.special import Charge, GammaP, GammaQ, Stable, readable, stabilised
+from ..calculus.special import Charge, GammaP, GammaQ, LogAddExp, Stable, readable, stabilised
 from ..calculus.trend import Trend, trend_of
 from ..calculus.variables import t as age
 from .formula import CHECKED_AGES, Formula, FormulaField
@@ -104,9 +104,18 @@ class OwnLaw(Lifetime):
 def _both_forms(textbook: Expr, t: Expr, computable: Expr | None = None) -> Expr:
     """A formula of age at t. `computable` is the same, where SymPy's own derivative cannot be evaluated."""
     robust = with_switches(guarded(_for_computing(textbook if computable is None else computable)), age)
+    robust = robust.replace(log1p, _logarithm_in_range)
     textbook = with_long_fractions_rounded(textbook)
     shown = textbook.subs(age, t) if textbook.has(sympy.Derivative) else textbook.xreplace({age: t})
     return Stable(shown, robust.xreplace({age: t}))
+
+
+def _logarithm_in_range(odds: Expr) -> Expr:
+    """log(1 + odds), where those may be a power of the age that overflows long before the age does."""
+    weight, power = odds.as_independent(age, as_Add=False)
+    if power.is_Pow and power.base == age and not power.exp.has(age) and weight.is_positive:
+        return LogAddExp(0, log(weight) + power.exp * log(age))
+    return log1p(odds)
 
 
 def _for_computing(expr: Expr) -> Expr:

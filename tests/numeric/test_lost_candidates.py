@@ -3,6 +3,7 @@
 import math
 
 import mpmath
+import numpy as np
 import pytest
 from own_cycles import in_service, own, t
 from scipy import stats
@@ -68,3 +69,4 @@ def test_an_overflow_inside_a_logarithm_is_no_limit():
     life = Lifetime.from_survival(1 / (1 + (t / 3) ** 4), t)
     best = MinimalRepair(life, replacement_cost=4, repair_cost=1).solve()
     assert (best.T, best.cost_rate) == (math.inf, 0)
+    assert life.cumulative_hazard(np.array([3e100])) == approx([400 * math.log(10)], 1e-14)

@@ -200,8 +200,6 @@ class Ends:
         ):
             for rung in range(4 * mp.dps if evaluator.is_explicit else len(RUNGS) + 4):
                 term = floats[rung] if rung < len(floats) and not digits else np.nan
-                if abs(term) == inf and len(terms) > 1 and abs(terms[-1]) <= abs(terms[-2]) < inf:
-                    term = np.nan  # After rungs that shrink, only a part of the formula may have overflown.
                 if term != term and (rung < least or not limit.is_within(share)) and can_refine:
                     age = mp.exp(start + direction * mp.mpf(2) ** rung)
                     (found,) = evaluator.refine(name, age, self._values or args, digits and digits + 2)
