@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +15,8 @@ from ...symbolic.declarations.values import Entries, Value
 from ...symbolic.engine.problem import Problem
 from ...symbolic.laws.named import Named, Survival
 from ...symbolic.outcomes.cycle import Cycle
-from ..arithmetic.precise import PrecisionUnavailable, number, working_digits
-from .checks import Check, shown
-from .curve import DIGITS
+from ..arithmetic.precise import PrecisionUnavailable
+from .checks import LOOSEST, Check, shown
 from .region import Region, StatedPlans, in_floats
 from .stated import nesting
 
@@ -32,6 +32,7 @@ _RIVAL_FACTORS = (0.3, 3.1)
 _FOR_AN_ENDLESS_COUNT = 5
 _SECONDS = 5.0
 """For one plan. Given numbers, SymPy may set about working out an integral."""
+_NO_VALUE = (OutOfTime, ArithmeticError, AttributeError, TypeError, ValueError)
 
 
 class Comparison:
@@ -95,16 +96,12 @@ class Comparison:
         """No check if the methods take no numbers, as when one differentiates with respect to T."""
         compared = 0
         for plan in self.plans():
-            rates = self._both_rates(written, plan)
-            if _differ(*rates):
-                rates = self._both_rates(written, self._scaled(plan, _OFF_A_JUMP))
-            if _differ(*rates):
-                own, restated = (shown(rate, 9) for rate in rates)
-                claim = (
-                    f"at {described(plan)} the policy's own methods give {own}, but its formula {restated}"
-                )
-                return [Check(claim, False)]
-            compared += all(map(math.isfinite, rates))
+            found = self._with_methods_at(written, plan)
+            if found and not found.passed:
+                found = self._with_methods_at(written, self._scaled(plan, _OFF_A_JUMP)) or found
+            if found and not found.passed:
+                return [Check(f"at {described(plan)} {found.claim}", found.passed)]
+            compared += bool(found)
         claim = (
             f"the policy's own methods, called with numbers, agree at {compared} plan{'s' * (compared > 1)}"
         )
@@ -132,24 +129,33 @@ class Comparison:
                     found.setdefault(name, Check(f"{name} agrees with the outcomes", True))
         return list(found.values())
 
-    def _both_rates(self, written: Written, plan: Plan) -> tuple[float, float]:
-        """As written, and as restated. Floats may have cancelled, so mpmath has the last word."""
+    def _with_methods_at(self, written: Written, plan: Plan) -> Check | None:
+        """None if they give no value. Floats may have cancelled, so mpmath has the last word."""
 
-        def rates() -> tuple[float, float]:
+        def as_written() -> tuple[StatedPlans, Sequence[Value], float]:
             problem, values = written(plan)
             own = StatedPlans(replace(problem, cost=_literal(problem.cost), length=_literal(problem.length)))
             with np.errstate(all="ignore"):
                 cost, length = own.values("plain", lambda: own.cycle, in_floats(values), 1)[:, 0]
-                found = float(cost / length), self.cycle(plan)[0]
-            if not _differ(*found) or not own.is_precise or nesting(own.cycle) > 1:
-                return found
+                return own, values, float(cost / length)
+
+        def precisely() -> list[float]:
             decided = [plan[decision.name] for decision in self._problem.decisions]
-            return _precise_rate(own, values), _precise_rate(self._restated, [*self._numbers, *decided])
+            return [_precise_rate(own, values), _precise_rate(self._restated, [*self._numbers, *decided])]
 
         try:
-            return within(_SECONDS, rates)
-        except (OutOfTime, PrecisionUnavailable, ArithmeticError, AttributeError, TypeError, ValueError):
-            return math.nan, math.nan
+            own, values, rate = within(_SECONDS, as_written)
+        except _NO_VALUE:
+            return None
+        rates = [rate, self.cycle(plan)[0]]
+        if not all(map(math.isfinite, rates)):
+            return None
+        is_settled = not _differ(*rates) or not own.is_precise or nesting(own.cycle) > 1
+        if not is_settled:
+            with suppress(*_NO_VALUE):
+                rates, is_settled = within(_SECONDS, precisely), True
+        claim = "the policy's own methods give {}, but its formula {}".format(*(shown(x, 9) for x in rates))
+        return Check(claim, not _differ(*rates)) if is_settled else Check(f"{claim}, in floats", None)
 
 
 def described(plan: Plan) -> str:
@@ -165,9 +171,10 @@ def _differ(own: float, restated: float) -> bool:
 
 
 def _precise_rate(evaluator: StatedPlans, values: Sequence[Any]) -> float:
-    with working_digits(DIGITS):
-        numbers = [Entries(map(number, x)) if np.ndim(x) else number(x) for x in values]
-        return float(evaluator.precise_rate(numbers))
+    rate = evaluator.refine([Entries(x) if np.ndim(x) else x for x in values])
+    if not rate.is_within(LOOSEST):
+        raise PrecisionUnavailable("the cost rate is lost in rounding")
+    return float(rate.value)
 
 
 def _literal(node: Any) -> Any:

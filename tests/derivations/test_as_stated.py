@@ -30,6 +30,8 @@ from tstar import (
     quantity,
 )
 from tstar.derivations.base.verifying import proof_of
+from tstar.numeric.arithmetic.precise import PrecisionUnavailable
+from tstar.numeric.evaluate.plans import PlanEvaluator
 
 t, T, x = (Symbol(name, positive=True) for name in "tTx")
 z, k = Symbol("z", real=True), Symbol("k", integer=True)
@@ -403,6 +405,16 @@ def test_numbers_do_not_round_away_the_tail_of_a_first_passage_law():
     verdict = policy(surcharge=0).verify()
     assert verdict.ok and "called with numbers, agree" in str(verdict)
     assert "the policy's own methods give" in str(policy(surcharge=0.01).verify())
+
+
+def test_a_difference_that_mpmath_cannot_settle_is_not_passed_over(monkeypatch):
+    def out_of_reach(*_):
+        raise PrecisionUnavailable("it needs too many evaluations in mpmath")
+
+    monkeypatch.setattr(PlanEvaluator, "refine", out_of_reach)
+    verdict = own(Weibull(2, 1), lambda life, T: 4 + T**2 + int(T.is_number)).verify()
+    (check,) = (check for check in verdict.checks if "own methods" in check.claim)
+    assert check.passed is None and not verdict.ok
 
 
 def test_methods_that_take_no_numbers_are_still_verified():
