@@ -171,7 +171,7 @@ class Declared(Parametrised):
         name = self._age_name
         if name not in values or name in super()._symbol_names():
             return super().subs(**values)
-        if "T" not in self._values and self._problem().age is None:
+        if "T" not in self._values and self._stated.problem.age is None:
             raise ValueError(
                 f"this policy has no age {name}; there are {', '.join(sorted(self._symbol_names()))}"
             )
@@ -207,7 +207,7 @@ class Declared(Parametrised):
         return problem_of(self, {})[0]
 
     @property
-    def _compiled(self) -> CompiledProblem:
+    def _stated(self) -> CompiledProblem:
         """A researcher's methods may read anything, such as a global, so they are asked every time."""
         for kind in self._own_classes:
             if not self._built_in_names.isdisjoint(vars(kind)):
@@ -215,13 +215,17 @@ class Declared(Parametrised):
         return _compiled_by_form(ByForm(self))
 
     def _compiled_afresh(self) -> CompiledProblem:
-        problem = in_time("stating the cycle", self._problem)
-        if problem.sample is not None and not self._works_on_data:
+        return compiled_problem(in_time("stating the cycle", self._problem))
+
+    @property
+    def _compiled(self) -> CompiledProblem:
+        compiled = self._stated
+        if not self._works_on_data and compiled.problem.sample is not None:
             raise ValueError(
                 f"{self._heading()} needs a continuous life law for this, and an Empirical law is a "
                 "staircase; use fit(Weibull, data), or another law"
             )
-        return compiled_problem(problem)
+        return compiled
 
     def _simplified(self) -> Self:
         """The same problem in a form that is quicker to state."""

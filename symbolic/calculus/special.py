@@ -91,11 +91,15 @@ class XLogY(Special):
 
 
 class GammaP(Special):
+    is_nonnegative = True
+
     def slope(self, *args: Expr) -> Expr:
         return gamma_density(*args)
 
 
 class GammaQ(Special):
+    is_nonnegative = True
+
     def slope(self, *args: Expr) -> Expr:
         return -gamma_density(*args)
 

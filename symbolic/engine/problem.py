@@ -196,7 +196,7 @@ class Problem:
             formula = Conventions(premises.known, premises.whole).spelt_out(formula)
         return with_own_variables(formula)
 
-    @property
+    @cached_property
     def sample(self) -> Any:
         """The Empirical law that it rests on, or None."""
         return next((life.sample for life in self.lives.values() if life.sample is not None), None)

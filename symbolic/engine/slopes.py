@@ -4,6 +4,7 @@ from functools import cached_property
 
 import sympy
 from sympy import Add, Expr, Mul, S
+from sympy.codegen.cfunctions import expm1
 
 from ..calculus.rounding import IfPositive, Magnitude
 from ..calculus.special import Least, stable
@@ -130,6 +131,8 @@ def magnitude(expr: Expr) -> Expr:
         return expr
     if expr.is_Add or expr.is_Mul:
         return expr.func(*map(magnitude, expr.args))
+    if isinstance(expr, expm1) and expr.args[0].is_nonpositive:
+        return -expr
     if expr.is_Pow and expr.base.is_Add and expr.exp.is_Integer:
         return (
             Magnitude(expr) * (magnitude(expr.base) / Magnitude(expr.base))

@@ -23,7 +23,7 @@ def in_chunks(
     """A fleet that fits in one chunk is shared out only if its work is `expensive` enough for threads."""
     count = math.prod(fleet)
     _keep_freed_memory()
-    spread = [np.broadcast_to(arg, fleet) if type(arg) is np.ndarray else np.float64(arg) for arg in args]
+    spread = [in_full(arg, fleet) if type(arg) is np.ndarray else np.float64(arg) for arg in args]
     chunks = max(1, -(-count // _CHUNK), min(_WORKERS, count // _SMALLEST_SHARED) * expensive)
     size = max(1, -(-count // chunks))
     parts = [slice(start, min(start + size, count)) for start in range(0, count, size)]
@@ -40,6 +40,11 @@ def in_chunks(
         return [future.result() for future in futures]
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_full(values: Any, shape: tuple[int, ...]) -> Any:
+    """`np.broadcast_to`, which takes as long as a small formula even when it has nothing to do."""
+    return values if getattr(values, "shape", None) == shape else np.broadcast_to(values, shape)
 
 
 @cache

@@ -15,7 +15,7 @@ from ...arithmetic.tolerances import ACCURATE, NO_GAIN
 from ...evaluate.evaluator import GUARD, settled
 from ...integrate.quadrature import taken
 from . import newton
-from .chunks import in_chunks
+from .chunks import in_chunks, in_full
 from .ends import Ends
 from .evaluator import AgeEvaluator
 from .pieces import Pieces
@@ -33,7 +33,7 @@ def curve(evaluator: AgeEvaluator, name: str, ages: Any, args: Sequence[Any]) ->
     result = np.empty(math.prod(shape))
 
     def fill(part: slice, columns: list[Any]) -> None:
-        at = np.broadcast_to(columns[0], part.stop - part.start)
+        at = in_full(columns[0], (part.stop - part.start,))
         result[part] = values = values_at(evaluator, name, at, columns[1:])
         for i in np.flatnonzero(np.isnan(values))[:1]:
             index = at_index(np.unravel_index(part.start + i, shape))

@@ -12,6 +12,7 @@ from ....symbolic.engine.separation import INDEX, Kind, Separation, kinds_of
 from ...arithmetic.floats import Array
 from ...arithmetic.precise import Real, mp
 from ...evaluate.plans import PlanEvaluator
+from ..age.chunks import in_full
 from ..age.curves import curve, precise_value
 from ..age.evaluator import AgeEvaluator
 from ..age.minimise import AGE, minimise
@@ -83,11 +84,11 @@ class Columns:
     def _each_kind(self, wanted: Any, work: Callable[..., Any], *given: Any) -> Array:
         found = np.zeros((2, *self.shape))
         for members, evaluator, constants in self._groups:
-            assets, places = np.nonzero(np.broadcast_to(wanted, self.shape)[:, members])
+            assets, places = np.nonzero(in_full(wanted, self.shape)[:, members])
             if len(assets):
                 cells = assets, members[places]
                 speed, *others = (_simplest(column) for column in constants[:, assets, places])
-                inputs = (np.broadcast_to(x, self.shape)[cells] for x in given)
+                inputs = (in_full(x, self.shape)[cells] for x in given)
                 found[0][cells], found[1][cells] = work(evaluator, speed, others, *inputs)
         return found
 
