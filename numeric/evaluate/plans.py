@@ -13,7 +13,7 @@ from ...symbolic.calculus.lists import Entry, Lookup
 from ...symbolic.calculus.special import Least, Opaque, Renewal
 from ...symbolic.declarations.values import Entries, Value
 from ...symbolic.engine.problem import Problem
-from ...symbolic.laws.named import named_integrals
+from ...symbolic.laws.named import CumulativeHazard, Named, named_integrals
 from ..arithmetic.estimates import Estimate, value_of
 from ..arithmetic.floats import Array
 from ..arithmetic.precise import PrecisionUnavailable, Real, mp, precisely, working_digits
@@ -173,6 +173,16 @@ class PlanEvaluator:
             return self.plain_rates(args, count)
         with np.errstate(all="ignore"):
             return cautious(self.estimate(args, count))
+
+    def is_past_a_life(self, args: Sequence[Any]) -> bool:
+        """Whether this one plan takes a law at an age that no unit reaches, where 0/0 is to be expected."""
+
+        def hazards() -> list[Expr]:
+            quantities = sympy.Tuple(self.problem.cost, self.problem.length).atoms(Named)
+            free = (x for x in sympy.ordered(quantities) if x.free_symbols <= set(self.symbols))
+            return [self.robust(CumulativeHazard(*x.args)) for x in free]
+
+        return bool(np.isinf(self.values("hazards", hazards, args, 1)).any())
 
     def precise_rate(self, args: Sequence[Any]) -> Real:
         cost, length = self.precise_values("cycle", lambda: self.cycle, args)

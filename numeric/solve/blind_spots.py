@@ -32,7 +32,7 @@ def may_hide_the_best(rate: Any, slope: Any, best: Any, limit: Any = np.nan) -> 
 
 
 def blind_spots(at: Array, rates: Array, best: float, limit: float = np.nan) -> list[int]:
-    """The first place of each run with no finite value that may hide the best, as seen from either side.
+    """A place in each run with no finite value that may hide the best, as seen from either side.
 
     `limit` is the cost rate beyond the last place. A run of one only thins the line out.
     """
@@ -42,5 +42,5 @@ def blind_spots(at: Array, rates: Array, best: float, limit: float = np.nan) -> 
             if 0 <= last - way < len(at) and 0 <= last + 2 * way < len(at):
                 slope = (rates[last] - rates[last - way]) / (at[last] - at[last - way])
                 if may_hide_the_best(rates[last], slope, best, far_side):
-                    found.append(int(last + way))
+                    found.append(int(last + 2 * way))
     return found

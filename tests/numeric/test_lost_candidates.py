@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from own_cycles import in_service, own, t
 from scipy import stats
-from sympy import Integral, Piecewise, log, sin
+from sympy import Integral, Piecewise, Symbol, exp, log, sin
 from tolerance import approx
 
-from tstar import Lifetime, MinimalRepair, from_scipy
+from tstar import Decision, Lifetime, MinimalRepair, Policy, from_scipy
 
 
 def lowest(rate, near):
@@ -70,3 +70,42 @@ def test_an_overflow_inside_a_logarithm_is_no_limit():
     best = MinimalRepair(life, replacement_cost=4, repair_cost=1).solve()
     assert (best.T, best.cost_rate) == (math.inf, 0)
     assert life.cumulative_hazard(np.array([3e100])) == approx([400 * math.log(10)], 1e-14)
+
+
+def test_a_search_passes_over_the_plans_past_the_end_of_a_life():
+    class UsedUnits(Policy):
+        bought_at = Decision("a", "age of a unit when it is bought")
+
+        def cycle_cost(self, T):
+            H = self.life.cumulative_hazard
+            return 1 + 4 * exp(-self.bought_at) + H(T + self.bought_at) - H(self.bought_at)
+
+        def cycle_length(self, T):
+            return T
+
+    def rate(T, a):
+        return (1 + 4 * mpmath.exp(-a) + mpmath.log((7 - a) / (7 - a - T))) / T
+
+    slopes = [lambda *plan, order=order: mpmath.diff(rate, plan, order) for order in ((1, 0), (0, 1))]
+    expected = mpmath.findroot(slopes, (4, 1.5))
+    best = UsedUnits(from_scipy(stats.uniform(0, 7))).solve()
+    assert (best.T, best.bought_at) == approx([float(x) for x in expected], 1e-7)
+
+
+@pytest.mark.slow
+def test_a_nested_cycle_may_cost_infinitely_much_past_the_end_of_a_life():
+    x = Symbol("x", positive=True)
+
+    def cost(life, T):
+        inner = Integral(life.sf(t) * exp(-t * x), (t, 0, x))
+        return 4 + life.cumulative_hazard(T) + Integral(exp(-x) * inner, (x, 0, T))
+
+    def rate(T):
+        def inner(x):
+            return mpmath.quad(lambda s: (1 - s / 7) * mpmath.exp(-s * x), [0, x])
+
+        return (4 - mpmath.log(1 - T / 7) + mpmath.quad(lambda x: mpmath.exp(-x) * inner(x), [0, T])) / T
+
+    best = own(from_scipy(stats.uniform(0, 7)), cost).solve()
+    assert best.cost_rate == approx(float(rate(best.T)), 1e-8)
+    assert best.cost_rate < min(rate(0.999 * best.T), rate(1.001 * best.T))

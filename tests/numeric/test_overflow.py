@@ -172,7 +172,7 @@ def test_mpmath_looks_into_a_blind_spot_though_the_cost_rate_rises_towards_it():
     ids=["a nest", "a dip", "a descent", "a descent in a nest"],
 )
 def test_a_blind_spot_that_holds_the_optimum_is_refused(cost, decisions):
-    with pytest.raises(ValueError, match=r"cannot be computed at T = [23]\.\d+.* may lie there"):
+    with pytest.raises(ValueError, match=r"cannot be computed at T = [2-4]\.\d+.* may lie there"):
         RenewalReward(cost, 1, decisions).solve()
 
 

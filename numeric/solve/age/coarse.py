@@ -205,7 +205,10 @@ class CoarseScan:
         for row in np.flatnonzero((is_allowed & (self._rates == inf)).any(axis=1)):
             at, rates = self._at[row, is_allowed[row]], self._rates[row, is_allowed[row]]
             for age in np.exp(at[blind_spots(at, rates, best[row], self._limits[row])]):
-                candidates.refuse(self._assets[row], CANNOT_BE_COMPUTED.format(f"T = {age:.6g}"))
+                with roughly():
+                    (rate,) = self._rates_at(self._rows[[row]], np.array([age]))
+                if np.isnan(rate):
+                    candidates.refuse(self._assets[row], CANNOT_BE_COMPUTED.format(f"T = {age:.6g}"))
         for row in np.flatnonzero((best == inf) & self._pieces.is_allowed.any(axis=1)):
             candidates.refuse(
                 self._assets[row], "the cost rate is not a finite number at any age that was tried"

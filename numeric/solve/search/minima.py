@@ -48,17 +48,25 @@ def settled(chart: Chart, point: Array) -> Found:
 
 
 def require_no_blind_spot(chart: Chart, best: Found, points: Array, rates: Array) -> None:
-    """Of the plans along each axis through the best. Those that mpmath finds not to be real hide nothing."""
+    """Of the plans along each axis through the best."""
     is_allowed = chart.violations(points) == 0
     for axis in range(chart.dimension if (rates[is_allowed] == np.inf).any() else 0):
         line = np.flatnonzero(is_allowed & np.delete(points == best.point, axis, axis=1).all(axis=1))
         line = line[np.unique(points[line, axis], return_index=True)[1]]
         for point in points[line[blind_spots(points[line, axis], rates[line], best.rate)]]:
-            with suppress(PrecisionUnavailable), work.allowance(work.FOR_A_LOOK):
-                rate = chart.evaluator.refine([*chart.args, *chart.plan_at(point).values()])
-                if not rate.value < np.inf:
-                    continue
-            raise ValueError(CANNOT_BE_COMPUTED.format(chart.described(point)))
+            if _is_lost(chart, point):
+                raise ValueError(CANNOT_BE_COMPUTED.format(chart.described(point)))
+
+
+def _is_lost(chart: Chart, point: Array) -> bool:
+    """Whether floats are at fault: the cost rate is not truly infinite, nor undefined."""
+    evaluator, args = chart.evaluator, [*chart.args, *chart.plans(point[None])]
+    with roughly(evaluator.is_expensive):
+        if not np.isnan(evaluator.rates(args, 1)[0]) or evaluator.is_past_a_life(args):
+            return False
+    with suppress(PrecisionUnavailable), work.allowance(work.FOR_A_LOOK):
+        return bool(evaluator.refine([*chart.args, *chart.plan_at(point).values()]).value < np.inf)
+    return True
 
 
 def tie_of(chart: Chart) -> float:
