@@ -55,11 +55,22 @@ def _of_a_constraint(instance: Instance, best: Answer, place: int) -> Binding | 
     if size is None and is_continuous and problem.model.is_nested:
         return None
     cost = None if problem.constraints[place] in problem.premises else _cost(instance, best, place)
-    binds = size is not None if cost is None else cost > 0
+    binds = cost > 0 if cost is not None else size is not None or _bars_a_cheaper_count(instance, best, place)
     if not binds:
         return None
     price = _price(instance, best, place, size) if size else None
     return Binding(as_text(instance.problem.constraints[place]), cost, price)
+
+
+def _bars_a_cheaper_count(instance: Instance, best: Answer, place: int) -> bool:
+    """A constraint on a count may bind with some slack left, since the next count would need more."""
+    problem, freed = instance.problem, instance.restated(("without", place), partial(_without, place))
+    for count in (x for x in problem.decided_in(problem.constraints[place]) if x.whole):
+        for neighbour in best.decisions[count.name] + np.array([-1, 1]):
+            is_in_range = instance.number(count.low) <= neighbour <= instance.number(count.high)
+            if is_in_range and _saving(freed.fixing({count.name: neighbour}), best):
+                return True
+    return False
 
 
 def _of_a_bound(instance: Instance, best: Answer, bound: Bound) -> Binding | None:
@@ -78,15 +89,17 @@ def _of_a_bound(instance: Instance, best: Answer, bound: Bound) -> Binding | Non
 
 
 def _cost(instance: Instance, best: Answer, place: int) -> float | None:
-    """0 if the difference may be rounding."""
+    return _saving(instance.restated(("without", place), partial(_without, place)), best)
+
+
+def _saving(other: Instance, best: Answer) -> float | None:
+    """0 if the difference may be rounding, and None if the other has no optimum."""
     rate = float(best.cost_rate)
     try:
-        cost: float = (
-            rate - instance.restated(("without", place), partial(_without, place)).optimum().cost_rate
-        )
+        saving: float = rate - other.optimum().cost_rate
     except ValueError:
         return None
-    return cost if cost > 1e-11 * abs(rate) else 0.0
+    return saving if saving > 1e-11 * abs(rate) else 0.0
 
 
 def _size_if_tight(instance: Instance, best: Answer, place: int) -> float | None:

@@ -354,3 +354,9 @@ def test_many_listed_stages_and_units_on_data():
 def test_refusals(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_constraint_with_slack_binds_a_count_that_has_no_optimum_without_it():
+    N = sympy.Symbol("N", integer=True)
+    falling = RenewalReward(1 + 1 / sympy.log(1 + N), 1, N, constraints=N**2 <= 30).solve()
+    assert falling.N == 5 and [(x.constraint, x.cost) for x in falling.binding] == [("N**2 <= 30", None)]
