@@ -174,15 +174,15 @@ class PlanEvaluator:
         with np.errstate(all="ignore"):
             return cautious(self.estimate(args, count))
 
-    def is_past_a_life(self, args: Sequence[Any]) -> bool:
-        """Whether this one plan takes a law at an age that no unit reaches, where 0/0 is to be expected."""
+    def most_hazard(self, args: Sequence[Any]) -> float:
+        """For one plan, the greatest cumulative hazard at any age at which the cycle takes a law."""
 
         def hazards() -> list[Expr]:
             quantities = sympy.Tuple(self.problem.cost, self.problem.length).atoms(Named)
             free = (x for x in sympy.ordered(quantities) if x.free_symbols <= set(self.symbols))
             return [self.robust(CumulativeHazard(*x.args)) for x in free]
 
-        return bool(np.isinf(self.values("hazards", hazards, args, 1)).any())
+        return float(np.fmax.reduce(self.values("hazards", hazards, args, 1), axis=None, initial=0))
 
     def precise_rate(self, args: Sequence[Any]) -> Real:
         cost, length = self.precise_values("cycle", lambda: self.cycle, args)

@@ -1,6 +1,6 @@
 """Where the cost rate has no values along a line, and whether the optimum may lie there."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,12 @@ CANNOT_BE_COMPUTED = (
 )
 
 
+class BlindSpot(NamedTuple):
+    place: int
+    """One that lies in it."""
+    is_fallen_into: bool
+
+
 def may_hide_the_best(rate: Any, slope: Any, best: Any, limit: Any = np.nan) -> Any:
     """Whether what lies beyond the last value may, given that value's slope in the logarithm of a decision.
 
@@ -31,8 +37,8 @@ def may_hide_the_best(rate: Any, slope: Any, best: Any, limit: Any = np.nan) -> 
     return ~has_arrived & (rate <= FAR_ABOVE * np.abs(best))
 
 
-def blind_spots(at: Array, rates: Array, best: float, limit: float = np.nan) -> list[int]:
-    """A place in each run with no finite value that may hide the best, as seen from either side.
+def blind_spots(at: Array, rates: Array, best: float, limit: float = np.nan) -> list[BlindSpot]:
+    """Each run with no finite value that may hide the best, as seen from either side.
 
     `limit` is the cost rate beyond the last place. A run of one only thins the line out.
     """
@@ -42,5 +48,5 @@ def blind_spots(at: Array, rates: Array, best: float, limit: float = np.nan) -> 
             if 0 <= last - way < len(at) and 0 <= last + 2 * way < len(at):
                 slope = (rates[last] - rates[last - way]) / (at[last] - at[last - way])
                 if may_hide_the_best(rates[last], slope, best, far_side):
-                    found.append(int(last + 2 * way))
+                    found.append(BlindSpot(int(last + 2 * way), way * slope < 0))
     return found

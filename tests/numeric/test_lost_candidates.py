@@ -10,7 +10,7 @@ from scipy import stats
 from sympy import Integral, Piecewise, Symbol, exp, log, sin
 from tolerance import approx
 
-from tstar import Decision, Lifetime, MinimalRepair, Policy, from_scipy
+from tstar import Decision, Lifetime, MinimalRepair, Policy, Weibull, from_scipy
 
 
 def lowest(rate, near):
@@ -109,3 +109,27 @@ def test_a_nested_cycle_may_cost_infinitely_much_past_the_end_of_a_life():
     best = own(from_scipy(stats.uniform(0, 7)), cost).solve()
     assert best.cost_rate == approx(float(rate(best.T)), 1e-8)
     assert best.cost_rate < min(rate(0.999 * best.T), rate(1.001 * best.T))
+
+
+class BoughtUsed(Policy):
+    bought_at = Decision("a", "age of a unit when it is bought")
+
+    def cycle_cost(self, T):
+        R, a = self.life.sf, self.bought_at
+        return 6 + 2 * exp(-a) - 5 * R(T + a) / R(a)
+
+    def cycle_length(self, T):
+        return Integral(self.life.sf(t + self.bought_at), (t, 0, T)) / self.life.sf(self.bought_at)
+
+
+def test_ages_that_no_unit_reaches_matter_only_if_the_cost_rate_falls_towards_them():
+    def rate(T, a):
+        in_use = 5 * mpmath.sqrt(mpmath.pi) * (mpmath.erf((T + a) / 10) - mpmath.erf(a / 10))
+        survives = mpmath.exp((a**2 - (T + a) ** 2) / 100)
+        return (6 + 2 * mpmath.exp(-a) - 5 * survives) / (in_use * mpmath.exp(a**2 / 100))
+
+    slopes = [lambda *plan, order=order: mpmath.diff(rate, plan, order) for order in ((1, 0), (0, 1))]
+    best = BoughtUsed(Weibull(2, 10)).solve()
+    assert (best.T, best.bought_at) == approx([float(x) for x in mpmath.findroot(slopes, (6, 1.3))], 1e-7)
+    with pytest.raises(ValueError, match="the optimum may lie there"):
+        BoughtUsed(Weibull(0.8, 10)).solve()

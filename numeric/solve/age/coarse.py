@@ -204,7 +204,8 @@ class CoarseScan:
         is_allowed = self._pieces.only_allowed(self._rows[:, None], np.exp(self._at)) > 0
         for row in np.flatnonzero((is_allowed & (self._rates == inf)).any(axis=1)):
             at, rates = self._at[row, is_allowed[row]], self._rates[row, is_allowed[row]]
-            for age in np.exp(at[blind_spots(at, rates, best[row], self._limits[row])]):
+            for spot in blind_spots(at, rates, best[row], self._limits[row]):
+                age = np.exp(at[spot.place])
                 with roughly():
                     (rate,) = self._rates_at(self._rows[[row]], np.array([age]))
                 if np.isnan(rate):

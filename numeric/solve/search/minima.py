@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from ...arithmetic import work
-from ...arithmetic.floats import Array
+from ...arithmetic.floats import LOG_SMALLEST, Array
 from ...arithmetic.precise import PrecisionUnavailable
 from ...arithmetic.tolerances import ACCURATE, NO_GAIN, TIE
 from ...integrate import levels
@@ -53,16 +53,20 @@ def require_no_blind_spot(chart: Chart, best: Found, points: Array, rates: Array
     for axis in range(chart.dimension if (rates[is_allowed] == np.inf).any() else 0):
         line = np.flatnonzero(is_allowed & np.delete(points == best.point, axis, axis=1).all(axis=1))
         line = line[np.unique(points[line, axis], return_index=True)[1]]
-        for point in points[line[blind_spots(points[line, axis], rates[line], best.rate)]]:
-            if _is_lost(chart, point):
+        for spot in blind_spots(points[line, axis], rates[line], best.rate):
+            if _is_lost(chart, point := points[line[spot.place]], spot.is_fallen_into):
                 raise ValueError(CANNOT_BE_COMPUTED.format(chart.described(point)))
 
 
-def _is_lost(chart: Chart, point: Array) -> bool:
-    """Whether floats are at fault: the cost rate is not truly infinite, nor undefined."""
+def _is_lost(chart: Chart, point: Array, is_fallen_into: bool) -> bool:
+    """Whether floats are at fault: the cost rate is not truly infinite, nor undefined.
+
+    It is undefined past the end of a life, and as good as that once R underflows, unless C falls on.
+    """
     evaluator, args = chart.evaluator, [*chart.args, *chart.plans(point[None])]
+    end_of_a_life = np.inf if is_fallen_into else -LOG_SMALLEST
     with roughly(evaluator.is_expensive):
-        if not np.isnan(evaluator.rates(args, 1)[0]) or evaluator.is_past_a_life(args):
+        if not np.isnan(evaluator.rates(args, 1)[0]) or evaluator.most_hazard(args) >= end_of_a_life:
             return False
     with suppress(PrecisionUnavailable), work.allowance(work.FOR_A_LOOK):
         return bool(evaluator.refine([*chart.args, *chart.plan_at(point).values()]).value < np.inf)
