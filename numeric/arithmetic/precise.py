@@ -245,6 +245,11 @@ def _exp_moment(k: Real, x: Real) -> Real:
     return mp.nan if _is_huge(x) else mp.hyp1f1(k + 1, k + 2, x) / (k + 1)
 
 
+def _ei(x: Real) -> Real:
+    """Far out, mpmath's own asks for memory in proportion to x."""
+    return mp.ei(x) if not 1e6 < abs(x) < mp.inf else _exp(x) / x * mp.hyp2f0(1, 1, 1 / x)
+
+
 def _log_add_exp(a: Real, b: Real) -> Real:
     return a if a == b == -mp.inf else max(a, b) + _log1p(_exp(-abs(a - b)))
 
@@ -280,6 +285,7 @@ _FUNCTIONS: dict[str, Any] = {
     "lowergamma": lambda a, x: mp.gamma(a) * _gamma_p(a, x),
     "uppergamma": lambda a, x: mp.gamma(a) * _gamma_q(a, x) if a > 0 else mp.gammainc(a, x),
     "erfc": lambda x: 2 * _phi(-mp.sqrt(2) * x),
+    "Ei": _ei,
     "Exponential": _exp,
     "LogGamma": _log_gamma,
     "XLogY": lambda x, y: x and x * _log(y),
@@ -356,6 +362,11 @@ def on_arrays(name: str) -> Callable[..., Any]:
     function = real_function(function_named(name))
 
     def one(*args: float) -> float:
+        if name in ("hyper", "meijerg"):
+            raise ValueError(
+                f"the cycle or its slope uses {name}, which floats lack. If that comes from a life law, such "
+                "as a gamma tail whose shape grows with the age, state the law with Lifetime.from_survival"
+            )
         with working_digits(20):
             return float(function(*map(mp.mpf, args)))
 

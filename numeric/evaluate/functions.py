@@ -352,7 +352,10 @@ def _array_integral(
         (values,) = formula(*args)
         if is_tail:
             values = values / args[0]
-        if (is_lost := np.isnan(value_of(values))).any():
+        is_lost = np.isnan(value_of(values))
+        if isinstance(values, Estimate):
+            is_lost = is_lost | ((values.value == 0) & ~np.isfinite(values.error))
+        if is_lost.any():
             values = ARITHMETICS[inner].where(is_lost & has_died()(*args), 0.0, values)
         return values
 

@@ -4,9 +4,12 @@ import mpmath
 import numpy as np
 import pytest
 from sympy import (
+    Ei,
     Integral,
     Rational,
+    Sum,
     besseli,
+    binomial,
     cos,
     cosh,
     erf,
@@ -20,7 +23,16 @@ from sympy import (
 )
 from tolerance import approx
 
-from tstar import AgeReplacement, Lifetime, MixedRepair, Policy, RenewalReward, Uniform, WienerProcess
+from tstar import (
+    AgeReplacement,
+    Lifetime,
+    MixedRepair,
+    Policy,
+    RenewalReward,
+    Uniform,
+    Weibull,
+    WienerProcess,
+)
 from tstar.numeric.evaluate.evaluator import Evaluator
 from tstar.symbolic.declarations.values import exact
 
@@ -203,3 +215,37 @@ def test_ages_at_which_the_cycle_is_not_real_hide_nothing(tie):
     best = RenewalReward(1 / T + T + sqrt(5 - T) + tie, 1, [T, y] if tie else T).solve()
     expected = lowest(lambda at: 1 / at + at + mpmath.sqrt(5 - at), 1, 1.3)
     assert (best.T, best.cost_rate) == approx(expected, 1e-8)
+
+
+def test_the_tail_of_a_typed_steep_density_keeps_its_error_bar():
+    f = Rational(8, 1000) * (t / 1000) ** 7 * exp(-((t / 1000) ** 8))
+    length = Integral(t * f, (t, 0, T)) + T * Integral(f, (t, T, oo))
+    best = RenewalReward(1 + 4 * Integral(f, (t, 0, T)), length, T).solve()
+    built_in = AgeReplacement(Weibull(8, 1000), preventive_cost=1, failure_cost=5).solve()
+    assert (best.T, best.cost_rate) == approx((built_in.T, built_in.cost_rate), 1e-9)
+
+
+@pytest.mark.slow
+def test_mpmath_does_not_stride_over_an_optimum_that_floats_never_see():
+    k, p = symbols("k", integer=True, nonnegative=True), 8 / (8 + T)
+    survives = 10**400 * Sum(binomial(k + 19, k) * p**20 * (1 - p) ** k / 10**400, (k, 0, 29))
+    best = RenewalReward(5 - 4 * survives, T, T, constraints=T <= 20).solve()
+    expected = lowest(lambda at: (5 - 4 * mpmath.betainc(20, 30, 0, 8 / (8 + at), True)) / at, 6, 8)
+    assert (best.T, best.cost_rate) == approx(expected, 1e-9)
+
+
+def test_the_error_of_an_integral_in_mpmath_covers_a_narrow_peak():
+    rice = t * exp(-(t**2) / 2 - 800) * besseli(0, 40 * t)
+    (total,) = Evaluator([Integral(rice, (t, 0, oo))], [T]).refine(lambda: [1])
+    assert abs(total.value - 1) <= total.error < 1e-13
+
+
+def test_a_far_exponential_integral_needs_no_memory():
+    survival, length = exp(800 - 800 * exp(T / 100)), 100 * exp(800) * (Ei(-800 * exp(T / 100)) - Ei(-800))
+    best = RenewalReward(5 - 4 * survival, length, T).solve()
+    assert best.limit_rate == approx(float(5 / (100 * mpmath.exp(800) * mpmath.e1(800))), 1e-10)
+
+
+def test_a_slope_that_floats_lack_is_named():
+    with pytest.raises(ValueError, match=r"uses meijerg.*from_survival"):
+        RenewalReward(21 + 30 * uppergamma(8 * T, 200) / gamma(8 * T), T, T, T <= 30).solve()

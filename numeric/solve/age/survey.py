@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -31,6 +32,8 @@ _BESIDE_A_CUT = (-ROUGH / 10, -1e-13, 1e-13, ROUGH / 10)
 
 _MOST_SPLITS = 45
 _NARROWEST_CELL = 1e-11
+_WIDEST_GAP = 0.7
+"""In log age, between samples in mpmath."""
 _MOST_POINTS_PER_ASSET = 20_000
 
 _STRIDE = 6
@@ -216,20 +219,49 @@ class Survey:
         points, asset = self.points, self.points.asset[first]
         rows = first + np.flatnonzero(np.abs(points.at[first : last + 1]) <= ORDINARY)
         sides = {way: row for way, row in ((1, first - 1), (-1, last + 1)) if self._holds(row, asset)}
+        if len(rows) and not sides:  # Floats have no value at all, so mpmath starts from the middle.
+            middle = rows[len(rows) // 2]
+            if self._refine(middle, work.FOR_AN_ANSWER) is Look.SOUND:
+                is_lost[middle], best = False, min(best, points.high[middle])
+                for part in ((middle + 1, last), (first, middle - 1)):
+                    if part[0] <= part[1]:
+                        self._fill(*part, is_lost, best)
+            return
         if not len(rows) or not self._needs_a_look(asset, sides, best):
             return
-        walks = [rows[::way] for way in sides] or [rows[len(rows) // 2 :], rows[: len(rows) // 2][::-1]]
-        for walk in walks:
-            for row in walk[2 ** np.arange(len(walk).bit_length()) - 1]:
+        is_suspect, outer = self._may_hide_the_best(asset, sides, best), list(sides.values())
+        for way in sides:
+            strides = 2 ** np.arange(len(rows).bit_length()) - 1
+            for row in rows[::way][np.union1d(strides, [len(rows) - 1] * is_suspect).astype(int)]:
                 hangs_on_it = is_lost[row] and self._may_hide_the_best(asset, sides, best)
                 look = self._refine(row, work.FOR_AN_ANSWER if hangs_on_it else 2 * work.FOR_A_LOOK)
                 if look is not Look.SOUND:
                     # A cycle may end where it stops being real, but must have no hole.
                     if hangs_on_it and (look is Look.FAILED or len(sides) == 2):
-                        self.refusals[asset] = CANNOT_BE_COMPUTED.format(f"T = {np.exp(points.at[row]):.6g}")
+                        return self._refuse_at(row)
                     break
-                is_lost[row] = False
-                sides = dict.fromkeys(sides, row) if len(sides) == 1 else sides
+                is_lost[row], sides[way], best = False, row, min(best, points.high[row])
+        if is_suspect:
+            self._close_the_gaps(np.union1d(rows, outer), is_lost, best)
+
+    def _close_the_gaps(self, rows: Array, is_lost: Array, best: float) -> None:
+        """The strides may have stepped over the best, so each wide gap that may hide it is halved."""
+        points, sound = self.points, rows[~is_lost[rows]]
+        gaps = list(pairwise(sound))
+        while gaps:
+            left, right = gaps.pop()
+            lower, higher = sorted(points.rate[[left, right]])
+            is_wide = right - left > 1 and points.at[right] - points.at[left] > _WIDEST_GAP
+            middle = (left + right) // 2
+            if is_wide and abs(points.at[middle]) < ORDINARY and may_hide_the_best(lower, 0, best, higher):
+                if self._refine(middle, work.FOR_AN_ANSWER) is not Look.SOUND:
+                    return self._refuse_at(middle)
+                is_lost[middle], best = False, min(best, points.high[middle])
+                gaps += [(left, middle), (middle, right)]
+
+    def _refuse_at(self, row: int) -> None:
+        age = np.exp(self.points.at[row])
+        self.refusals[self.points.asset[row]] = CANNOT_BE_COMPUTED.format(f"T = {age:.6g}")
 
     def _may_hide_the_best(self, asset: int, sides: dict[int, int], best: float) -> bool:
         """Between two sides, unless they are close, level or far above the best. Else the limit is one."""
@@ -251,7 +283,7 @@ class Survey:
     def _needs_a_look(self, asset: int, sides: dict[int, int], best: float) -> bool:
         """If it may hide the best, or a look is cheap; or towards an end, if C falls or has no limit."""
         points, evaluator = self.points, self._evaluator
-        if not sides or self._may_hide_the_best(asset, sides, best):
+        if self._may_hide_the_best(asset, sides, best):
             return True
         if len(sides) == 2:
             return evaluator.is_explicit
