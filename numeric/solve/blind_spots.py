@@ -7,7 +7,7 @@ import numpy as np
 from ..arithmetic.floats import Array
 
 FAR_ABOVE = 100.0
-"""A cost rate that is so many times the best is taken not to come back to it."""
+"""A cost rate that is so many times the best is taken not to come back to it, unless it is heading there."""
 
 _ARRIVED = 0.01
 """A cost rate has run its course if it is within this share of its limit, or of itself a log unit before."""
@@ -25,7 +25,7 @@ class BlindSpot(NamedTuple):
 
 
 def may_hide_the_best(rate: Any, slope: Any, best: Any, limit: Any = np.nan) -> Any:
-    """Whether what lies beyond the last value may, given that value's slope in the logarithm of a decision.
+    """Whether what lies beyond the last value may, given its outward slope in the logarithm of a decision.
 
     `limit` is that of the cost rate further on, or nan. One of 0 can only be beaten by a profit.
     """
@@ -34,7 +34,8 @@ def may_hide_the_best(rate: Any, slope: Any, best: Any, limit: Any = np.nan) -> 
         np.abs(slope) <= _ARRIVED * np.abs(rate),
         (np.abs(rate - limit) <= _ARRIVED * np.abs(rate)) | (limit == 0) | (limit == -np.inf),
     )
-    return ~has_arrived & (rate <= FAR_ABOVE * np.abs(best))
+    heads_for = np.where(np.isnan(limit), np.where(slope < 0, -np.inf, rate), limit)
+    return ~has_arrived & (np.minimum(rate, heads_for) <= FAR_ABOVE * np.abs(best))
 
 
 def blind_spots(at: Array, rates: Array, best: float, limit: float = np.nan) -> list[BlindSpot]:
@@ -46,7 +47,7 @@ def blind_spots(at: Array, rates: Array, best: float, limit: float = np.nan) -> 
     for way, far_side in ((1, limit), (-1, np.nan)):
         for last in np.flatnonzero(np.isfinite(rates) & np.roll(is_lost, -way) & np.roll(is_lost, -2 * way)):
             if 0 <= last - way < len(at) and 0 <= last + 2 * way < len(at):
-                slope = (rates[last] - rates[last - way]) / (at[last] - at[last - way])
+                slope = (rates[last] - rates[last - way]) / abs(at[last] - at[last - way])
                 if may_hide_the_best(rates[last], slope, best, far_side):
-                    found.append(BlindSpot(int(last + 2 * way), way * slope < 0))
+                    found.append(BlindSpot(int(last + 2 * way), slope < 0))
     return found

@@ -221,7 +221,7 @@ class Instance:
     def _why_nothing_is_allowed(self) -> str:
         constraints = [as_text(constraint) for constraint in self.problem.constraints]
         if not constraints:
-            return "the cost rate is infinite for every plan"
+            return "the cost rate is infinite for every plan, or cannot be computed for any"
         noun = "constraints" if len(constraints) > 1 else "constraint"
         return f"no plan with a finite cost rate meets the {noun} {' and '.join(constraints)}"
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arithmetic.floats import Array
 from ..arithmetic.precise import Real, mp, working_digits
-from .checks import FLOAT_ACCURACY, UNKNOWN, Reading
+from .checks import FLOAT_ACCURACY, LOOSEST, UNKNOWN, Reading
 
 DIGITS = 25
 _UNDERFLOW = 1e-300
@@ -83,6 +83,8 @@ class Curve:
                 return Reading(mp.zero, mp.inf)  # Rounding may have made the overflow.
             if mp.isinf(rate) or mp.isinf(length):
                 return Reading(rate)
+            if length_error > LOOSEST * length:
+                return Reading(rate, mp.inf)  # The true length may be far smaller, and C far higher.
             return Reading(
                 rate, (cost_error + abs(rate) * length_error) / length + precise_accuracy() * abs(rate)
             )

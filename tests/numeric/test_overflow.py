@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
+from scipy import stats
 from sympy import (
     Ei,
     Integral,
@@ -32,6 +33,7 @@ from tstar import (
     Uniform,
     Weibull,
     WienerProcess,
+    from_scipy,
 )
 from tstar.numeric.evaluate.evaluator import Evaluator
 from tstar.symbolic.declarations.values import exact
@@ -249,3 +251,20 @@ def test_a_far_exponential_integral_needs_no_memory():
 def test_a_slope_that_floats_lack_is_named():
     with pytest.raises(ValueError, match=r"uses meijerg.*from_survival"):
         RenewalReward(21 + 30 * uppergamma(8 * T, 200) / gamma(8 * T), T, T, T <= 30).solve()
+
+
+@pytest.mark.slow
+def test_verify_takes_no_length_that_is_lost_in_rounding_for_a_long_one():
+    f = 20**200 * t**199 * exp(-20 * t) / gamma(200)
+    failed = Integral(f, (t, 0, T))
+    assert RenewalReward(1 + 4 * failed, Integral(t * f, (t, 0, T)) + T * (1 - failed), T).verify().ok
+
+
+@pytest.mark.slow
+def test_a_high_cost_rate_that_heads_for_a_low_limit_vouches_for_nothing():
+    """Floats lose the tail of this noncentral χ² law at every age, and C(1) is 180 times its limit."""
+    f = exp(-(t + 900) / 2) / 2 * sqrt(t / 900) * besseli(1, sqrt(900 * t))
+    length = Integral(t * f, (t, 0, T)) + T * Integral(f, (t, T, oo))
+    best = RenewalReward(1 + 4 * Integral(f, (t, 0, T)), length, T).solve()
+    by_scipy = AgeReplacement(from_scipy(stats.ncx2(4, 900)), preventive_cost=1, failure_cost=5).solve()
+    assert (best.T, best.cost_rate) == approx((by_scipy.T, by_scipy.cost_rate), 1e-8)

@@ -210,8 +210,8 @@ class Survey:
             is_sampled & (np.bincount(self.points.asset, minlength=self._count) == 0)
         ):
             self.refusals[int(asset)] = (
-                "the cost rate is not a real number at any age; check that the cycle's integrals converge, "
-                "and that its length is above 0"
+                "the cost rate is not a real number at any age, or cannot be computed at any; check that the "
+                "cycle's integrals converge, that its length is above 0, and that no factor overflows"
             )
 
     def _fill(self, first: int, last: int, is_lost: Array, best: float) -> None:
@@ -272,7 +272,7 @@ class Survey:
             return not (stop - start < ROUGH or is_level or min(left, right) > FAR_ABOVE**2 * best > 0)
         for way, side in sides.items():
             before = side - way if self._holds(side - way, asset) else side
-            slope = (points.rate[side] - points.rate[before]) / (points.at[side] - points.at[before])
+            slope = (points.rate[side] - points.rate[before]) / abs(points.at[side] - points.at[before])
             limit = self._ends[int(way > 0), asset]
             return bool(may_hide_the_best(points.rate[side], np.nan_to_num(slope), best, limit))
         return False
