@@ -21,8 +21,8 @@ _MOST_PANELS = 3000
 _FEW_PANELS = 8
 _FURTHEST = 10**6
 _BUSY = 6
-_ROUNDINGS = 2**24
-"""The error of a total. A panel is accepted by extrapolation, which a narrow peak defeats by up to 2²⁰."""
+_BITS_LOST, _MOST_BITS_LOST = 0.15, 24
+"""A panel is accepted by extrapolation, which at a narrow peak was seen to miss an eighth of the bits."""
 _EXPLODED = mp.mpf(10) ** 400
 _EXPLOSIVE = mp.exp(10**5)
 """An integrand past `_EXPLODED` that grows by this factor in a unit of log age has overflown."""
@@ -73,7 +73,8 @@ class RunningIntegral:
         end = self._ends[-1] if upper.value == mp.inf else mp.ln(upper.value)
         known = bisect.bisect_right(self._ends, end)
         ends, totals = [*self._ends[:known], end], [mp.zero, *self._totals[:known], total]
-        error = _ROUNDINGS * mp.eps * mp.fsum(abs(after - before) for before, after in pairwise(totals))
+        accuracy = mp.ldexp(mp.eps, min(int(_BITS_LOST * mp.prec), _MOST_BITS_LOST))
+        error = accuracy * mp.fsum(abs(after - before) for before, after in pairwise(totals))
         error += mp.fsum(self._noise_between(low, high) for low, high in pairwise([ends[0] - 4, *ends]))
         if upper.value < mp.inf:
             height = abs(self._height(end))
