@@ -223,9 +223,9 @@ class Survey:
             middle = rows[len(rows) // 2]
             if self._refine(middle, work.FOR_AN_ANSWER) is Look.SOUND:
                 is_lost[middle], best = False, min(best, points.high[middle])
-                for part in ((middle + 1, last), (first, middle - 1)):
-                    if part[0] <= part[1]:
-                        self._fill(*part, is_lost, best)
+                for start, stop in ((int(middle) + 1, last), (first, int(middle) - 1)):
+                    if start <= stop:
+                        self._fill(start, stop, is_lost, best)
             return
         if not len(rows) or not self._needs_a_look(asset, sides, best):
             return
